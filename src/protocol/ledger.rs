@@ -1,0 +1,126 @@
+//! The stored commitments around one audit, with repeats and overlaps resolved.
+
+use std::collections::BTreeMap;
+
+use super::{
+    Cycle,
+    parameters::Parameters,
+    run::Run,
+    tag::Tag,
+    verdict::{Finding, Reason},
+};
+
+/// The diff tags or the state tags, by position.
+struct Column {
+    tags: Vec<Option<Tag>>,
+    /// Further tags for a position that has one. A sound gate never causes any.
+    rivals: BTreeMap<usize, Vec<Tag>>,
+}
+
+pub(crate) struct Ledger {
+    parameters: Parameters,
+    from: Cycle,
+    to: Cycle,
+    /// The highest cycle known to have passed the gate, stored or not.
+    committed: Cycle,
+    diffs: Column,
+    states: Column,
+}
+
+impl Ledger {
+    /// The last cycle that bears on an audit up to `to`.
+    pub(crate) fn horizon(parameters: &Parameters, to: Cycle) -> Cycle {
+        parameters.last_carrier(parameters.boundary(to))
+    }
+
+    /// A ledger for cycles `from + 1 ..= to`. Runs outside `from ..= horizon` are ignored.
+    pub(crate) fn new(parameters: Parameters, from: Cycle, to: Cycle, committed: Cycle, runs: &[Run]) -> Self {
+        let mut diffs = Column::new(Self::horizon(&parameters, to) - from + 1);
+        let mut states = Column::new((to - from) / parameters.length() + 1);
+        for run in runs {
+            for (cycle, tag) in (run.first_cycle..).zip(run.diff_tags.as_chunks().0) {
+                if cycle >= from {
+                    diffs.insert(cycle - from, Tag(*tag));
+                }
+            }
+            for &(cycle, tag) in run.state_tags.iter().filter(|(cycle, _)| *cycle >= from) {
+                states.insert((cycle - from) / parameters.length(), tag);
+            }
+        }
+        let committed = runs.iter().map(Run::last_cycle).fold(committed.max(to), Cycle::max);
+        Self { parameters, from, to, committed, diffs, states }
+    }
+
+    pub(crate) fn parameters(&self) -> &Parameters {
+        &self.parameters
+    }
+
+    pub(crate) fn contradicts_diff(&self, cycle: Cycle, tag: Tag) -> bool {
+        self.diffs.contradicts(cycle - self.from, tag)
+    }
+
+    pub(crate) fn contradicts_state(&self, cycle: Cycle, tag: Tag) -> bool {
+        self.states.contradicts(self.state_position(cycle), tag)
+    }
+
+    /// What in the commitments themselves keeps cycles `from + 1 ..= to` from passing.
+    pub(crate) fn flaw(&self, from: Cycle) -> Option<Finding> {
+        let boundaries = || (from..=self.to).step_by(self.parameters.length() as usize).filter(|&cycle| cycle > 0);
+        let rival_diffs = self.diffs.rivals.keys().map(|&position| self.from + position as Cycle);
+        let rival_states = boundaries().filter(|&cycle| self.states.has_rivals(self.state_position(cycle)));
+        if let Some(cycle) = rival_diffs.filter(|cycle| (from + 1..=self.to).contains(cycle)).chain(rival_states).min() {
+            let detail = "the shard forwarded two different commitments for this cycle";
+            return Some(Finding::new(Reason::ConflictingCommitment, detail).at(cycle));
+        }
+
+        let mut hole = self.first_missing(from + 1, self.to);
+        for boundary in boundaries().filter(|&cycle| self.states.get(self.state_position(cycle)).is_none()) {
+            let Some(carrier) = self.first_missing(boundary, self.parameters.last_carrier(boundary)) else {
+                let detail = "no commitment of the audit cycle that follows carries this state's tag";
+                return Some(Finding::new(Reason::MissingStateTag, detail).at(boundary));
+            };
+            // A tag that is not due yet is no loss, except that the start state cannot do without one.
+            if carrier <= self.committed || boundary == from {
+                hole = Some(hole.map_or(carrier, |hole| hole.min(carrier)));
+            }
+        }
+        let detail = "the commitment of this cycle never reached the service";
+        hole.map(|cycle| Finding::new(Reason::CommitmentsLost, detail).at(cycle))
+    }
+
+    fn first_missing(&self, first: Cycle, last: Cycle) -> Option<Cycle> {
+        (first..=last).find(|cycle| self.diffs.get(cycle - self.from).is_none())
+    }
+
+    fn state_position(&self, cycle: Cycle) -> u64 {
+        (cycle - self.from) / self.parameters.length()
+    }
+}
+
+impl Column {
+    fn new(length: u64) -> Self {
+        Self { tags: vec![None; length as usize], rivals: BTreeMap::new() }
+    }
+
+    fn get(&self, position: u64) -> Option<Tag> {
+        *self.tags.get(position as usize)?
+    }
+
+    fn has_rivals(&self, position: u64) -> bool {
+        self.rivals.contains_key(&(position as usize))
+    }
+
+    fn insert(&mut self, position: u64, tag: Tag) {
+        match self.tags.get_mut(position as usize) {
+            Some(slot @ None) => *slot = Some(tag),
+            Some(Some(first)) if *first != tag => self.rivals.entry(position as usize).or_default().push(tag),
+            _ => {}
+        }
+    }
+
+    /// Where the gate let two tags through, matching either one is no lie.
+    fn contradicts(&self, position: u64, tag: Tag) -> bool {
+        self.get(position).is_some_and(|first| first != tag)
+            && !self.rivals.get(&(position as usize)).is_some_and(|rivals| rivals.contains(&tag))
+    }
+}
