@@ -1,0 +1,192 @@
+//! `audits`.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use clap::{Args, Subcommand};
+
+use super::{
+    output::{print, print_message, table, time},
+    remote::Remote,
+};
+use crate::proto::{self, Outcome, Phase, Reason, audit_range::Start, word::Word};
+
+#[derive(Args)]
+pub(super) struct Audits {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// List audits, newest first
+    List {
+        #[command(flatten)]
+        filter: Filter,
+        /// How many to list, 1,000 at most
+        #[arg(long, default_value_t = 50, value_parser = clap::value_parser!(u32).range(1..=1000))]
+        limit: u32,
+        /// Go on from where an earlier list ended
+        #[arg(long, value_name = "TOKEN")]
+        page_token: Option<String>,
+    },
+    /// Show an audit with all of its verdicts
+    Show {
+        /// The audit's id
+        audit: String,
+    },
+    /// Audit an open session
+    Request {
+        /// The session's id
+        session: String,
+        /// The cycle to start from [default: two audit cycles before the last one]
+        #[arg(long, value_name = "CYCLE")]
+        from: Option<u64>,
+        /// The last cycle [default: the last one stored]
+        #[arg(long, value_name = "CYCLE", value_parser = clap::value_parser!(u64).range(1..))]
+        to: Option<u64>,
+        /// Start as early as the client must still hold
+        #[arg(long, conflicts_with = "from")]
+        all_held: bool,
+        /// Wait for the verdict
+        #[arg(long)]
+        wait: bool,
+    },
+}
+
+#[derive(Args)]
+struct Filter {
+    /// Only of this game
+    #[arg(long)]
+    game: Option<String>,
+    /// Only of this session
+    #[arg(long, value_name = "ID")]
+    session: Option<String>,
+    /// Only of this player
+    #[arg(long, value_name = "ID")]
+    player: Option<String>,
+    /// Only of this match
+    #[arg(long = "match", value_name = "ID")]
+    match_id: Option<String>,
+    /// Only with this outcome: passed, failed, suspect or inconclusive
+    #[arg(long, value_parser = word::<Outcome>)]
+    outcome: Option<Outcome>,
+    /// Only with this reason, such as rule-violation
+    #[arg(long, value_parser = word::<Reason>)]
+    reason: Option<Reason>,
+    /// Only those that are not done
+    #[arg(long)]
+    unfinished: bool,
+}
+
+impl From<Filter> for proto::AuditFilter {
+    fn from(it: Filter) -> Self {
+        Self {
+            game: it.game.unwrap_or_default(),
+            session_id: it.session.unwrap_or_default(),
+            player_id: it.player.unwrap_or_default(),
+            match_id: it.match_id.unwrap_or_default(),
+            outcome: it.outcome.unwrap_or_default().into(),
+            reason: it.reason.unwrap_or_default().into(),
+            unfinished: it.unfinished,
+        }
+    }
+}
+
+impl Audits {
+    pub(super) async fn run(self) -> Result<()> {
+        let (remote, mut client) = (&self.remote, self.remote.audits()?);
+        match self.command {
+            Command::List { filter, limit, page_token } => {
+                let page_token = page_token.unwrap_or_default();
+                let request = proto::ListAuditsRequest { filter: Some(filter.into()), page_size: limit, page_token };
+                let page = remote.call(client.list_audits(request)).await?;
+                if remote.json { print_message(&page) } else { print_list(&page) }
+            }
+            Command::Show { audit } => show(remote, audit, false).await,
+            Command::Request { session, from, to, all_held, wait } => {
+                let start = from.map(Start::FromCycle).or(all_held.then_some(Start::AllHeld(true)));
+                let range = Some(proto::AuditRange { to_cycle: to.unwrap_or(0), start });
+                let request = proto::RequestAuditRequest { session_id: session, range, request_id: String::new() };
+                show(remote, remote.call(client.request_audit(request)).await?.audit.unwrap_or_default().id, wait).await
+            }
+        }
+    }
+}
+
+async fn show(remote: &Remote, audit_id: String, waits: bool) -> Result<()> {
+    let (request, mut client) = (proto::GetAuditRequest { audit_id }, remote.audits()?);
+    loop {
+        let reply = remote.call(client.get_audit(request.clone())).await?;
+        let audit = reply.audit.as_ref().context("the reply has no audit")?;
+        if !waits || audit.phase() == Phase::Done {
+            return if remote.json { print_message(&reply) } else { print_audit(audit, &reply.revisions) };
+        }
+        tokio::time::sleep(Duration::from_millis(250)).await;
+    }
+}
+
+fn print_list(page: &proto::ListAuditsResponse) -> Result<()> {
+    let row = |audit: &proto::Audit| {
+        let verdict = audit.verdict.clone().unwrap_or_default();
+        [
+            audit.id.clone(),
+            time(audit.create_time),
+            audit.game.clone(),
+            audit.player_id.clone(),
+            cycles(audit.from_cycle, audit.to_cycle),
+            verdict.outcome().some_word().map_or_else(|| format!("({})", audit.phase().word().to_lowercase()), Into::into),
+            verdict.reason().some_word().unwrap_or_default().into(),
+        ]
+    };
+    print(table(["AUDIT", "CREATED", "GAME", "PLAYER", "CYCLES", "OUTCOME", "REASON"], page.audits.iter().map(row)))?;
+    if !page.next_page_token.is_empty() {
+        eprintln!("There are more: add --page-token {}", page.next_page_token);
+    }
+    Ok(())
+}
+
+fn print_audit(audit: &proto::Audit, revisions: &[proto::Verdict]) -> Result<()> {
+    print(facts([
+        ("Audit", audit.id.clone()),
+        ("Game", audit.game.clone()),
+        ("Player", audit.player_id.clone()),
+        ("Match", audit.match_id.clone()),
+        ("Session", audit.session_id.clone()),
+        ("Cycles", cycles(audit.from_cycle, audit.to_cycle)),
+        ("Origin", audit.origin().word().into()),
+        ("Phase", audit.phase().word().into()),
+        ("Created", time(audit.create_time)),
+        ("Delivered", time(audit.deliver_time)),
+    ]))?;
+    for verdict in revisions {
+        print(format_args!("\nVerdict {}, at {}\n{}", verdict.revision, time(verdict.create_time), explain(verdict)))?;
+    }
+    Ok(())
+}
+
+pub(super) fn explain(verdict: &proto::Verdict) -> String {
+    facts([
+        ("Outcome", verdict.outcome().word().into()),
+        ("Reason", verdict.reason().some_word().unwrap_or_default().into()),
+        ("Cycles", cycles(verdict.from_cycle, verdict.to_cycle)),
+        ("At cycle", verdict.cycle.map(|cycle| cycle.to_string()).unwrap_or_default()),
+        ("Rule", verdict.rule.clone()),
+        ("Detail", verdict.detail.clone()),
+    ])
+}
+
+pub(super) fn facts<const N: usize>(facts: [(&str, String); N]) -> String {
+    table(["", ""], facts.into_iter().filter(|(_, value)| !value.is_empty()).map(|(name, value)| [name.into(), value]))
+}
+
+fn cycles(from: u64, to: u64) -> String {
+    format!("{}-{to}", from + 1)
+}
+
+pub(super) fn word<W: Word>(text: &str) -> Result<W> {
+    let word = W::from_word(&text.to_ascii_uppercase().replace('-', "_"));
+    word.some_word().map(|_| word).context("not a known value; --help names them")
+}

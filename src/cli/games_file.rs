@@ -1,0 +1,177 @@
+//! The TOML file of games. Every error names its line and its key.
+
+use std::{
+    collections::HashMap,
+    fmt::Display,
+    path::{Path, PathBuf},
+};
+
+use anyhow::{Error, Result, anyhow, bail};
+use toml::de::{DeTable, DeValue};
+
+use super::process::read_text;
+use crate::proto::{
+    self, Fault, convert,
+    game::{self, Game},
+    word::Word,
+};
+
+const MAX_BYTES: u64 = 4 << 20;
+const GAME_KEYS: &str = "coverage, audit_cycle_length, history, max_lag, max_evidence_bytes, answer_deadline, \
+    grace_period, silence_timeout, rulesets";
+const RULESET_KEYS: &str = "kind, build, endpoint";
+
+pub(super) struct GamesFile {
+    /// Checked, and with their defaults filled in.
+    pub games: Vec<proto::Game>,
+    path: PathBuf,
+    /// Where each line starts.
+    line_starts: Vec<usize>,
+    /// The line of each dotted key.
+    lines: HashMap<String, usize>,
+}
+
+/// One key and its value.
+struct Entry<'a> {
+    name: String,
+    /// With the tables above it.
+    key: String,
+    value: &'a DeValue<'a>,
+}
+
+/// Settings may be written in any case. The names of games and rulesets are kept as they are.
+#[derive(PartialEq)]
+enum Keys {
+    Settings,
+    Names,
+}
+
+impl GamesFile {
+    pub(super) fn read(path: &Path) -> Result<Self> {
+        let text = read_text(path, MAX_BYTES)?;
+        let line_starts = [0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
+        let mut file = Self { games: Vec::new(), path: path.to_owned(), line_starts, lines: HashMap::new() };
+        let root = DeTable::parse(&text).map_err(|error| {
+            let line = file.line(error.span().unwrap_or_default().start);
+            let source: String = text.lines().nth(line - 1).unwrap_or_default().trim().chars().take(120).collect();
+            anyhow!("{}:{line}: {}, in `{source}`", path.display(), error.message())
+        })?;
+        let root = DeValue::Table(root.into_inner());
+        for entry in file.entries(&Entry { name: String::new(), key: String::new(), value: &root }, &Keys::Settings)? {
+            if entry.name != "games" {
+                return Err(file.error(&entry.key, "is not known; a game's table is [games.NAME]"));
+            }
+            for entry in file.entries(&entry, &Keys::Names)? {
+                let game = file.game(&entry)?;
+                file.games.push(game);
+            }
+        }
+        if file.games.is_empty() {
+            bail!("{} has no games; a game's table is [games.NAME]", path.display());
+        }
+        Ok(file)
+    }
+
+    /// The server's refusal as an error in this file, if it names one of its keys.
+    pub(super) fn locate(&self, fault: &Fault) -> Option<Error> {
+        Some(anyhow!("{}:{}: {fault}", self.path.display(), self.lines.get(fault.field()?)?))
+    }
+
+    fn game(&mut self, table: &Entry<'_>) -> Result<proto::Game> {
+        let (mut policy, mut rulesets) = (proto::Policy::default(), Vec::new());
+        for entry in self.entries(table, &Keys::Settings)? {
+            match entry.name.as_str() {
+                "coverage" => policy.coverage = Some(self.number(&entry)?),
+                "audit_cycle_length" => policy.audit_cycle_length = Some(self.whole(&entry)?),
+                "history" => policy.history = Some(self.whole(&entry)?),
+                "max_lag" => policy.max_lag = Some(self.whole(&entry)?),
+                "max_evidence_bytes" => policy.max_evidence_bytes = Some(self.whole(&entry)?),
+                "answer_deadline" => policy.answer_deadline = Some(self.duration(&entry)?),
+                "grace_period" => policy.grace_period = Some(self.duration(&entry)?),
+                "silence_timeout" => policy.silence_timeout = Some(self.duration(&entry)?),
+                "rulesets" => {
+                    for entry in self.entries(&entry, &Keys::Names)? {
+                        rulesets.push(self.ruleset(&entry)?);
+                    }
+                }
+                _ => return Err(self.error(&entry.key, format_args!("is not known; a game has {GAME_KEYS}"))),
+            }
+        }
+        let game = Game::try_from(proto::Game { name: table.name.clone(), policy: Some(policy), rulesets });
+        Ok((&game.map_err(|fault| self.fault(table, &fault))?).into())
+    }
+
+    fn ruleset(&mut self, table: &Entry<'_>) -> Result<proto::Ruleset> {
+        let mut ruleset = proto::Ruleset { name: table.name.clone(), ..Default::default() };
+        for entry in self.entries(table, &Keys::Settings)? {
+            match entry.name.as_str() {
+                "kind" => match proto::RulesKind::from_word(&self.text(&entry)?.to_ascii_uppercase()) {
+                    proto::RulesKind::Unspecified => return Err(self.error(&entry.key, r#"must be "native" or "grpc""#)),
+                    kind => ruleset.set_kind(kind),
+                },
+                "build" => ruleset.build = self.text(&entry)?,
+                "endpoint" => ruleset.endpoint = self.text(&entry)?,
+                _ => return Err(self.error(&entry.key, format_args!("is not known; a ruleset has {RULESET_KEYS}"))),
+            }
+        }
+        game::check_ruleset(&ruleset).map_err(|fault| self.fault(table, &fault))?;
+        Ok(ruleset)
+    }
+
+    /// A table's entries, in the order of the file.
+    fn entries<'a>(&mut self, parent: &Entry<'a>, keys: &Keys) -> Result<Vec<Entry<'a>>> {
+        let table = parent.value.as_table().ok_or_else(|| self.error(&parent.key, format_args!("must be a table, as in [{}]", parent.key)))?;
+        let mut pairs: Vec<_> = table.iter().collect();
+        pairs.sort_by_key(|(name, _)| name.span().start);
+        let mut entries: Vec<Entry<'_>> = Vec::new();
+        for (written, value) in pairs {
+            let name = if *keys == Keys::Settings { written.get_ref().to_ascii_lowercase() } else { written.get_ref().to_string() };
+            let key = if parent.key.is_empty() { name.clone() } else { format!("{}.{name}", parent.key) };
+            self.lines.insert(key.clone(), self.line(written.span().start));
+            if *keys == Keys::Settings && entries.iter().any(|entry| entry.name == name) {
+                return Err(self.error(&key, "is given twice, in different letter case"));
+            }
+            entries.push(Entry { name, key, value: value.get_ref() });
+        }
+        Ok(entries)
+    }
+
+    fn whole<T: TryFrom<i64>>(&self, entry: &Entry<'_>) -> Result<T> {
+        let number = entry.value.as_integer().ok_or_else(|| self.error(&entry.key, "must be a whole number, without quotes"))?;
+        let parsed = i64::from_str_radix(number.as_str(), number.radix()).ok().and_then(|it| T::try_from(it).ok());
+        parsed.ok_or_else(|| self.error(&entry.key, format_args!("is {}, which is out of range", number.as_str())))
+    }
+
+    fn number(&self, entry: &Entry<'_>) -> Result<f64> {
+        let parsed = match entry.value {
+            DeValue::Float(number) => number.as_str().parse().ok(),
+            DeValue::Integer(_) => Some(self.whole::<i32>(entry)?.into()),
+            _ => None,
+        };
+        parsed.ok_or_else(|| self.error(&entry.key, "must be a number such as 0.05, without quotes"))
+    }
+
+    fn duration(&self, entry: &Entry<'_>) -> Result<prost_types::Duration> {
+        let parsed = entry.value.as_str().and_then(|text| humantime::parse_duration(&text.trim().to_ascii_lowercase()).ok());
+        parsed.and_then(convert::duration).ok_or_else(|| self.error(&entry.key, r#"must be a time in quotes, such as "90s" or "10m""#))
+    }
+
+    fn text(&self, entry: &Entry<'_>) -> Result<String> {
+        entry.value.as_str().map(|text| text.trim().to_owned()).ok_or_else(|| self.error(&entry.key, "must be text in quotes"))
+    }
+
+    fn line(&self, offset: usize) -> usize {
+        self.line_starts.partition_point(|&start| start <= offset)
+    }
+
+    fn error(&self, key: &str, problem: impl Display) -> Error {
+        anyhow!("{}:{}: {key} {problem}", self.path.display(), self.lines.get(key).unwrap_or(&1))
+    }
+
+    /// Points at the field of `table` that is at fault, or at the table if the field was left to its default.
+    fn fault(&self, table: &Entry<'_>, fault: &Fault) -> Error {
+        let field = format!("{}.{}", table.key, fault.field().unwrap_or_default());
+        let line = self.lines.get(&field).or(self.lines.get(&table.key)).unwrap_or(&1);
+        anyhow!("{}:{line}: {}.{fault}", self.path.display(), table.key)
+    }
+}

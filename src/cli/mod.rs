@@ -1,0 +1,60 @@
+//! The command line. A Rust game gets all of it, with its own rules compiled in, by calling [`run`] from `main`.
+
+mod apply;
+mod audits;
+mod demo;
+mod games_file;
+mod output;
+mod process;
+mod remote;
+mod serve;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::{rules::RuleBook, store::private::Installation};
+
+/// Catches modified game clients by replaying secretly drawn stretches of committed play.
+#[derive(Parser)]
+#[command(name = "spotcheck", version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Play honest and cheating bots against a server of its own, and show who is caught
+    Demo(demo::Demo),
+    /// Run the server on a private PostgreSQL, on loopback only and without tokens
+    Dev(serve::Dev),
+    /// Run one replica of the server
+    Serve(serve::Serve),
+    /// Bring the database's schema up to date
+    Migrate(serve::Migrate),
+    /// Create or update games, their policies and their rulesets from a TOML file
+    Apply(apply::Apply),
+    /// Look at audits, or ask for one
+    Audits(audits::Audits),
+    /// Print the folder of the PostgreSQL that `demo` and `dev` would use
+    #[command(hide = true)]
+    FindPostgres,
+}
+
+/// Runs the command that the process was started with.
+pub fn run(rules: RuleBook) -> ExitCode {
+    let command = Arguments::parse().command;
+    let result = process::block_on(async {
+        match command {
+            Command::Demo(demo) => demo.run().await,
+            Command::Dev(dev) => dev.run(rules).await,
+            Command::Serve(serve) => serve.run(rules).await,
+            Command::Migrate(migrate) => migrate.run().await,
+            Command::Apply(apply) => apply.run().await,
+            Command::Audits(audits) => audits.run().await,
+            Command::FindPostgres => output::print(Installation::locate()?.display()),
+        }
+    });
+    process::exit_code(result)
+}

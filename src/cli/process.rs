@@ -1,0 +1,121 @@
+//! The process around a command: its runtime, log, signals, secrets and exit code.
+
+use std::{
+    io::{self, IsTerminal},
+    path::Path,
+    process::ExitCode,
+};
+
+use anyhow::{Context, Result, bail};
+use clap::{Args, ValueEnum};
+use tokio::signal::unix::{SignalKind, signal};
+use tracing_subscriber::EnvFilter;
+
+use super::output::printable;
+
+const MAX_SECRET_BYTES: u64 = 1 << 20;
+
+#[derive(Args)]
+pub(super) struct Logging {
+    /// What to log: a level, or directives such as `info,spotcheck=debug`
+    #[arg(long, env = "SPOTCHECK_LOG", default_value = "info,sqlx=error", value_name = "FILTER")]
+    log: String,
+    /// How to write the log, which goes to standard error
+    #[arg(long, env = "SPOTCHECK_LOG_FORMAT", default_value = "text")]
+    log_format: LogFormat,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum LogFormat {
+    Text,
+    Json,
+}
+
+impl Logging {
+    /// For commands whose output is not a log.
+    pub(super) fn errors_only() -> Self {
+        Self { log: std::env::var("SPOTCHECK_LOG").unwrap_or_else(|_| "spotcheck=error".into()), log_format: LogFormat::Text }
+    }
+
+    pub(super) fn start(&self) -> Result<()> {
+        let filter = EnvFilter::try_new(&self.log).context("--log is not a filter")?;
+        let log = tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr);
+        // A game that embeds the command line may have set up a log of its own.
+        let _ = match self.log_format {
+            LogFormat::Text => log.with_ansi(io::stderr().is_terminal()).try_init(),
+            LogFormat::Json => log.json().flatten_event(true).with_span_list(false).try_init(),
+        };
+        Ok(())
+    }
+}
+
+/// The command was stopped by this signal.
+#[derive(Debug, thiserror::Error)]
+#[error("interrupted")]
+pub(super) struct Interrupted(u8);
+
+/// Starts listening for SIGINT and SIGTERM at once, and returns what waits for the first.
+pub(super) fn interruption() -> Result<impl Future<Output = Interrupted>> {
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => Interrupted(2),
+            _ = terminate.recv() => Interrupted(15),
+        }
+    })
+}
+
+pub(super) fn block_on(command: impl Future<Output = Result<()>>) -> Result<()> {
+    let runtime = tokio::runtime::Runtime::new()?;
+    let result = runtime.block_on(command);
+    // Rules that never return must not keep the process alive.
+    runtime.shutdown_background();
+    result
+}
+
+pub(super) fn exit_code(result: Result<()>) -> ExitCode {
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    if let Some(Interrupted(signal)) = error.downcast_ref() {
+        return ExitCode::from(128 + signal);
+    }
+    // Whoever reads the output, such as `head`, has had enough.
+    if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    eprintln!("error: {}", format!("{error:#}").lines().map(printable).collect::<Vec<_>>().join("\n"));
+    ExitCode::FAILURE
+}
+
+/// The secret of `--flag`, or the content of `--flag-file`.
+pub(super) fn secret(flag: &str, value: Option<&String>, file: Option<&Path>) -> Result<Option<String>> {
+    match (value, file) {
+        (Some(_), Some(_)) => bail!("give --{flag} or --{flag}-file, not both"),
+        (_, Some(file)) => {
+            let text = read_text(file, MAX_SECRET_BYTES).with_context(|| format!("--{flag}-file"))?;
+            Ok(Some(text.trim().to_owned()))
+        }
+        (value, None) => Ok(value.cloned()),
+    }
+}
+
+/// Reads a file of at most `limit` bytes.
+pub(super) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let read = std::fs::File::open(path).and_then(|file| io::Read::read_to_end(&mut io::Read::take(file, limit + 1), &mut bytes));
+    if read.with_context(|| format!("cannot read {}", path.display()))? as u64 > limit {
+        bail!("{} is larger than {limit} bytes", path.display());
+    }
+    Ok(bytes)
+}
+
+/// Reads a text file as editors save it: in UTF-8, or in whatever its byte-order mark says.
+pub(super) fn read_text(path: &Path, limit: u64) -> Result<String> {
+    let bytes = read_bytes(path, limit)?;
+    let (encoding, mark) = encoding_rs::Encoding::for_bom(&bytes).unwrap_or((encoding_rs::UTF_8, 0));
+    let (text, _) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    if let Some(place) = text.find(['\0', char::REPLACEMENT_CHARACTER]) {
+        let line = text[..place].matches('\n').count() + 1;
+        bail!("{}:{line}: this is not {} text; save the file as UTF-8", path.display(), encoding.name());
+    }
+    Ok(text.into_owned())
+}

@@ -1,0 +1,183 @@
+//! `serve`, `dev` and `migrate`.
+
+use std::{
+    fs,
+    io::Write,
+    net::SocketAddr,
+    os::unix::fs::OpenOptionsExt,
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use anyhow::{Context, Result, bail};
+use clap::Args;
+
+use super::{
+    output::{print, print_json},
+    process::{self, Interrupted, Logging},
+};
+use crate::{
+    api::server::{Config, Server},
+    rules::RuleBook,
+    service::keys::MasterKey,
+    store::{private::PrivatePostgres, schema},
+};
+
+#[derive(Args)]
+pub(super) struct Database {
+    /// The database, as postgres://user:password@host/name
+    #[arg(long, env = "SPOTCHECK_DATABASE_URL", hide_env_values = true, value_name = "URL")]
+    database_url: Option<String>,
+    /// A file that holds that URL
+    #[arg(long, env = "SPOTCHECK_DATABASE_URL_FILE", value_name = "FILE")]
+    database_url_file: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub(super) struct Serve {
+    #[command(flatten)]
+    database: Database,
+    /// Master keys of 64 hexadecimal digits, with commas or spaces between them. New sessions use the first
+    #[arg(long, env = "SPOTCHECK_MASTER_KEY", hide_env_values = true, value_name = "KEYS")]
+    master_key: Option<String>,
+    /// A file that holds those keys, one to a line
+    #[arg(long, env = "SPOTCHECK_MASTER_KEY_FILE", value_name = "FILE")]
+    master_key_file: Option<PathBuf>,
+    /// The port for shards and operators
+    #[arg(long, env = "SPOTCHECK_LISTEN", default_value = "0.0.0.0:7470", value_name = "ADDRESS")]
+    listen: SocketAddr,
+    /// The port for players' evidence
+    #[arg(long, env = "SPOTCHECK_PLAYER_LISTEN", default_value = "0.0.0.0:7471", value_name = "ADDRESS")]
+    player_listen: SocketAddr,
+    /// The port for metrics and probes
+    #[arg(long, env = "SPOTCHECK_HTTP_LISTEN", default_value = "0.0.0.0:7472", value_name = "ADDRESS")]
+    http_listen: SocketAddr,
+    /// How long calls and audits in progress get to end after SIGTERM
+    #[arg(long, env = "SPOTCHECK_SHUTDOWN_TIMEOUT", default_value = "10s", value_parser = humantime::parse_duration, value_name = "TIME")]
+    shutdown_timeout: Duration,
+    #[command(flatten)]
+    logging: Logging,
+}
+
+#[derive(Args)]
+pub(super) struct Dev {
+    /// Where to keep the database and the master key
+    #[arg(long, env = "SPOTCHECK_DATA_DIR", default_value = ".spotcheck", value_name = "FOLDER")]
+    data_dir: PathBuf,
+    /// The port for shards and operators
+    #[arg(long, default_value = "127.0.0.1:7470", value_parser = loopback, value_name = "ADDRESS")]
+    listen: SocketAddr,
+    /// The port for players' evidence
+    #[arg(long, default_value = "127.0.0.1:7471", value_parser = loopback, value_name = "ADDRESS")]
+    player_listen: SocketAddr,
+    /// The port for metrics and probes
+    #[arg(long, default_value = "127.0.0.1:7472", value_parser = loopback, value_name = "ADDRESS")]
+    http_listen: SocketAddr,
+    /// Print the addresses as one line of JSON when ready
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    logging: Logging,
+}
+
+#[derive(Args)]
+pub(super) struct Migrate {
+    #[command(flatten)]
+    database: Database,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Database {
+    pub(super) fn url(&self) -> Result<String> {
+        let url = process::secret("database-url", self.database_url.as_ref(), self.database_url_file.as_deref())?;
+        url.context("--database-url or --database-url-file is required")
+    }
+}
+
+impl Serve {
+    pub(super) async fn run(self, rules: RuleBook) -> Result<()> {
+        self.logging.start()?;
+        let interruption = process::interruption()?;
+        let keys = process::secret("master-key", self.master_key.as_ref(), self.master_key_file.as_deref())?.unwrap_or_default();
+        let keys = keys.split([',', ' ', '\r', '\n']).filter(|key| !key.is_empty()).map(str::parse);
+        let keys = keys.collect::<Result<Vec<MasterKey>, _>>()?;
+        let Some((key, others)) = keys.split_first() else {
+            bail!("--master-key or --master-key-file is required; `openssl rand -hex 32` makes a key");
+        };
+        let config = Config {
+            other_master_keys: others.to_vec(),
+            listen: self.listen,
+            player_listen: self.player_listen,
+            http_listen: self.http_listen,
+            rules,
+            shutdown_timeout: self.shutdown_timeout,
+            ..Config::new(self.database.url()?, key.clone())
+        };
+        let server = Server::start(config).await?;
+        let addresses = server.addresses();
+        tracing::info!(listen = %addresses.trusted, player_listen = %addresses.player, http_listen = %addresses.http, ?key, "listening");
+        stop_on(interruption, server).await
+    }
+}
+
+impl Dev {
+    pub(super) async fn run(self, rules: RuleBook) -> Result<()> {
+        self.logging.start()?;
+        let interruption = process::interruption()?;
+        fs::create_dir_all(&self.data_dir).with_context(|| format!("cannot make {}", self.data_dir.display()))?;
+        let key = lasting_key(&self.data_dir.join("master.key"))?;
+        let postgres = PrivatePostgres::start(Some(&self.data_dir.join("postgres")), &[])?;
+        let url = postgres.url("postgres");
+        schema::migrate(&url).await?;
+        let Self { listen, player_listen, http_listen, .. } = self;
+        let server = Server::start(Config { listen, player_listen, http_listen, rules, ..Config::new(&url, key) }).await?;
+        server.ready().await;
+        let at = server.addresses();
+        if self.json {
+            print(serde_json::json!({"listen": at.trusted, "player_listen": at.player, "http_listen": at.http, "database_url": url}))?;
+        } else {
+            print(format_args!(
+                "Ready. Ctrl-C stops it.\n  shards and operators  http://{}\n  players               http://{}\n  \
+                 metrics               http://{}/metrics\n  database              {url}",
+                at.trusted, at.player, at.http
+            ))?;
+        }
+        stop_on(interruption, server).await
+    }
+}
+
+impl Migrate {
+    pub(super) async fn run(self) -> Result<()> {
+        schema::migrate(&self.database.url()?).await?;
+        if self.json {
+            return print_json(&serde_json::json!({"schema_version": schema::version()}));
+        }
+        print(format_args!("The database has schema version {}.", schema::version()))
+    }
+}
+
+async fn stop_on(interruption: impl Future<Output = Interrupted>, server: Server) -> Result<()> {
+    interruption.await;
+    tracing::info!("shutting down");
+    server.shutdown().await;
+    Ok(())
+}
+
+pub(super) fn loopback(text: &str) -> Result<SocketAddr> {
+    let address: SocketAddr = text.parse()?;
+    if !address.ip().is_loopback() {
+        bail!("this port takes no tokens, so it must be on loopback, such as 127.0.0.1:{}", address.port());
+    }
+    Ok(address)
+}
+
+fn lasting_key(path: &Path) -> Result<MasterKey> {
+    if !path.exists() {
+        let file = fs::File::options().write(true).create_new(true).mode(0o600).open(path);
+        let written = file.and_then(|mut file| writeln!(file, "{}", hex::encode(rand::random::<[u8; 32]>())));
+        written.with_context(|| format!("cannot write {}", path.display()))?;
+    }
+    process::read_text(path, 1024)?.parse().with_context(|| path.display().to_string())
+}

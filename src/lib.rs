@@ -1,0 +1,68 @@
+//! Spotcheck catches modified game clients without simulating every player on the server.
+//!
+//! A game has three parts to fill in. The player's machine runs a [`Recorder`], which commits to every step with a
+//! 16-byte tag. The shard runs a [`Gate`], which lets play go on only as far as the player has committed. The service
+//! secretly draws stretches of play, asks for the data behind the tags, and replays them under the game's [`Rules`].
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | none | the protocol, with no I/O: all that a game client needs |
+//! | `shard` | the modules `shard`, a background client for the game server, and `proto`, the gRPC API |
+//! | `server` (default) | the modules `server` and `cli`, to run the service with Rust rules compiled in |
+
+#[cfg(feature = "server")]
+mod api;
+#[cfg(feature = "server")]
+pub mod cli;
+#[cfg(feature = "server")]
+mod demo;
+#[cfg(feature = "shard")]
+pub mod proto;
+mod protocol;
+#[cfg(feature = "server")]
+mod rules;
+#[cfg(feature = "server")]
+mod service;
+#[cfg(feature = "shard")]
+pub mod shard;
+#[cfg(feature = "server")]
+mod store;
+#[cfg(feature = "server")]
+mod tunnel;
+
+pub use protocol::{
+    Cycle,
+    chunk::{Answer, Chunk},
+    gate::{Acknowledgement, Challenge, Commitment, Delivery, Gate, Grant, Message, NotAccepted, Stalled},
+    handoff::{ClosedGate, Counters, Ending, Handoff, InvalidHandoff, WrongGrant},
+    id::{AuditId, InvalidId, SessionId},
+    parameters::{InvalidParameters, Parameters},
+    recorder::{OutOfOrder, Recorder, StateJob},
+    rules::{Rejection, Rules},
+    run::Run,
+    tag::{ClientKey, ServerKey, Tag},
+};
+
+/// The AuditServer as a library.
+#[cfg(feature = "server")]
+pub mod server {
+    pub use crate::{
+        api::server::{Addresses, Config, Server, migrate},
+        rules::RuleBook,
+        service::keys::{InvalidMasterKey, MasterKey},
+    };
+}
+
+/// What this project's own tests and benchmarks need. It is no part of the API, and may change in any release.
+#[cfg(feature = "server")]
+#[doc(hidden)]
+pub mod testing {
+    pub use crate::{
+        demo::{
+            bot::Behaviour,
+            floor::{Floor, Player},
+            link::Weather,
+        },
+        store::private::{Installation, PrivatePostgres},
+    };
+}

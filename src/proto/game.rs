@@ -1,0 +1,131 @@
+//! Games as the service holds them: checked, and with their defaults filled in.
+
+use std::{collections::BTreeMap, ops::RangeInclusive, time::Duration};
+
+use super::{
+    convert,
+    fault::{Fault, Result},
+};
+use crate::{proto, protocol::parameters::Parameters};
+
+const MAX_NAME_BYTES: usize = 64;
+const MAX_RULESETS_PER_CALL: usize = 1000;
+const DURATIONS: RangeInclusive<Duration> = Duration::from_millis(100)..=Duration::from_hours(7 * 24);
+
+#[derive(Clone, Debug)]
+pub(crate) struct Game {
+    pub name: String,
+    pub policy: Policy,
+    pub rulesets: BTreeMap<String, proto::Ruleset>,
+}
+
+/// `spotcheck.v1.Policy` explains each field.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Policy {
+    pub parameters: Parameters,
+    pub coverage: f64,
+    pub answer_deadline: Duration,
+    pub grace_period: Duration,
+    pub silence_timeout: Duration,
+}
+
+impl TryFrom<proto::Policy> for Policy {
+    type Error = Fault;
+
+    fn try_from(it: proto::Policy) -> Result<Self> {
+        let usual = Parameters::default();
+        Ok(Self {
+            parameters: Parameters::new(
+                it.audit_cycle_length.unwrap_or(usual.audit_cycle_length()),
+                it.history.unwrap_or(usual.history()),
+                it.max_lag.unwrap_or(usual.max_lag()),
+                it.max_evidence_bytes.unwrap_or(usual.max_evidence_bytes()),
+            )?,
+            coverage: share("coverage", it.coverage.unwrap_or(0.05))?,
+            answer_deadline: duration("answer_deadline", it.answer_deadline, Duration::from_secs(60))?,
+            grace_period: duration("grace_period", it.grace_period, Duration::from_mins(2))?,
+            silence_timeout: duration("silence_timeout", it.silence_timeout, Duration::from_mins(10))?,
+        })
+    }
+}
+
+impl From<Policy> for proto::Policy {
+    fn from(it: Policy) -> Self {
+        Self {
+            audit_cycle_length: Some(it.parameters.audit_cycle_length()),
+            history: Some(it.parameters.history()),
+            max_lag: Some(it.parameters.max_lag()),
+            max_evidence_bytes: Some(it.parameters.max_evidence_bytes()),
+            coverage: Some(it.coverage),
+            answer_deadline: convert::duration(it.answer_deadline),
+            grace_period: convert::duration(it.grace_period),
+            silence_timeout: convert::duration(it.silence_timeout),
+        }
+    }
+}
+
+impl TryFrom<proto::Game> for Game {
+    type Error = Fault;
+
+    fn try_from(it: proto::Game) -> Result<Self> {
+        check_name(&it.name)?;
+        if it.rulesets.len() > MAX_RULESETS_PER_CALL {
+            return Err(Fault::invalid("rulesets", format_args!("has more than {MAX_RULESETS_PER_CALL} items")));
+        }
+        let mut rulesets = BTreeMap::new();
+        for ruleset in it.rulesets {
+            check_ruleset(&ruleset)?;
+            if let Some(twin) = rulesets.insert(ruleset.name.clone(), ruleset) {
+                return Err(Fault::invalid("rulesets", format_args!("has {:?} twice", twin.name)));
+            }
+        }
+        Ok(Self { name: it.name, policy: it.policy.unwrap_or_default().try_into()?, rulesets })
+    }
+}
+
+impl From<&Game> for proto::Game {
+    fn from(it: &Game) -> Self {
+        let rulesets = it.rulesets.values().cloned().collect();
+        Self { name: it.name.clone(), policy: Some(it.policy.into()), rulesets }
+    }
+}
+
+pub(crate) fn check_name(name: &str) -> Result<()> {
+    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
+    if (1..=MAX_NAME_BYTES).contains(&name.len()) && name.bytes().all(is_allowed) {
+        return Ok(());
+    }
+    Err(Fault::invalid("name", format_args!("must be 1 to {MAX_NAME_BYTES} ASCII letters, digits, '.', '_' or '-'")))
+}
+
+pub(crate) fn check_ruleset(ruleset: &proto::Ruleset) -> Result<()> {
+    check_name(&ruleset.name)?;
+    convert::required_text("build", &ruleset.build)?;
+    match ruleset.kind() {
+        proto::RulesKind::Unspecified => Err(Fault::invalid("kind", "is required")),
+        proto::RulesKind::Native if ruleset.endpoint.is_empty() => Ok(()),
+        proto::RulesKind::Native => Err(Fault::invalid("endpoint", "is only for rules of kind grpc")),
+        proto::RulesKind::Grpc => {
+            convert::required_text("endpoint", &ruleset.endpoint)?;
+            let uri = ruleset.endpoint.parse::<http::Uri>().ok();
+            uri.filter(|uri| matches!(uri.scheme_str(), Some("http" | "https")))
+                .map(drop)
+                .ok_or_else(|| Fault::invalid("endpoint", "must be an address such as http://rules:50051"))
+        }
+    }
+}
+
+fn share(field: &str, value: f64) -> Result<f64> {
+    if (0.0..=1.0).contains(&value) {
+        return Ok(value);
+    }
+    Err(Fault::invalid(field, format_args!("is {value}, and must be from 0 to 1")))
+}
+
+fn duration(field: &str, value: Option<prost_types::Duration>, usual: Duration) -> Result<Duration> {
+    let value = value.map_or(Some(usual), |value| Duration::try_from(value).ok());
+    let value = value.filter(|value| DURATIONS.contains(value));
+    // The database keeps microseconds at best.
+    let whole_milliseconds = |value: Duration| Duration::from_millis(value.as_millis() as u64);
+    value.map(whole_milliseconds).ok_or_else(|| Fault::invalid(field, "must be from 100 ms to 7 days"))
+}

@@ -1,0 +1,35 @@
+//! The gRPC API's messages, clients and servers, generated from `proto/spotcheck/v1`.
+
+// Half of the conversions are for the service's side of each call.
+#![cfg_attr(not(feature = "server"), allow(dead_code))]
+
+pub(crate) mod convert;
+pub(crate) mod fault;
+#[cfg(feature = "server")]
+pub(crate) mod game;
+#[cfg(feature = "server")]
+pub(crate) mod json;
+#[cfg(feature = "server")]
+pub(crate) mod word;
+
+#[allow(missing_docs, clippy::large_enum_variant)]
+mod generated {
+    tonic::include_proto!("spotcheck.v1");
+}
+pub use fault::Fault;
+pub use generated::*;
+
+/// The API's descriptors, with their comments.
+pub(crate) const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+
+/// The largest request, and the most items in one.
+pub(crate) const MAX_BATCH_BYTES: usize = 4 << 20;
+pub(crate) const MAX_BATCH_ITEMS: usize = 10_000;
+/// The largest reply that a client must expect.
+pub(crate) const MAX_REPLY_BYTES: usize = 16 << 20;
+
+impl std::fmt::Debug for Grant {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Grant").field("session_id", &self.session_id).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,58 @@
+//! Setting games up.
+
+use super::{Scope, Service, game_not_found};
+use crate::{
+    proto::{
+        self, ErrorReason,
+        fault::{Fault, Result},
+        game::Game,
+    },
+    store::games,
+};
+
+const MAX_GAMES: usize = 1000;
+
+impl Service {
+    /// All or nothing.
+    pub(crate) async fn apply_games(&self, scope: &Scope, wanted: Vec<proto::Game>) -> Result<Vec<proto::Game>> {
+        let too_many = || Fault::invalid("games", format_args!("would number more than {MAX_GAMES}"));
+        if wanted.len() > MAX_GAMES {
+            return Err(too_many());
+        }
+        let wanted = wanted.into_iter().map(Game::try_from).collect::<Result<Vec<_>>>()?;
+        for (index, game) in wanted.iter().enumerate() {
+            if !scope.covers(&game.name) {
+                return Err(game_not_found(&game.name));
+            }
+            if wanted[..index].iter().any(|earlier| earlier.name == game.name) {
+                return Err(Fault::invalid("games", format_args!("has {:?} twice", game.name)));
+            }
+        }
+        let apply = async |db: &mut _| {
+            games::begin_change(db).await?;
+            for game in &wanted {
+                games::put_policy(db, &game.name, &game.policy).await?;
+                for ruleset in game.rulesets.values() {
+                    let field = format!("games.{}.rulesets.{}", game.name, ruleset.name);
+                    if !games::put_ruleset(db, &game.name, ruleset).await? {
+                        let problem = "exists with another kind or build; give the new rules a new name";
+                        return Err(Fault::about(ErrorReason::RulesetImmutable, &field, problem));
+                    }
+                    if ruleset.kind() == proto::RulesKind::Native && !self.engines.book.has(&ruleset.build) {
+                        let problem = format_args!("is {:?}, and this server has only {:?}", ruleset.build, self.engines.book);
+                        return Err(Fault::invalid(&format!("{field}.build"), problem));
+                    }
+                }
+            }
+            if games::count(db).await? > MAX_GAMES { Err(too_many()) } else { Ok(()) }
+        };
+        self.store.query.transaction(apply).await?;
+        let games = self.refresh_catalog().await?;
+        Ok(wanted.iter().filter_map(|game| games.get(&game.name)).map(|game| (&**game).into()).collect())
+    }
+
+    pub(crate) async fn list_games(&self, scope: &Scope) -> Result<Vec<proto::Game>> {
+        let games = self.refresh_catalog().await?;
+        Ok(games.values().filter(|game| scope.covers(&game.name)).map(|game| (&**game).into()).collect())
+    }
+}

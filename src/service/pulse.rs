@@ -1,0 +1,77 @@
+//! The one poll of the database on behalf of all who wait on this replica. It needs no `LISTEN`.
+
+use std::{
+    collections::HashSet,
+    sync::Arc,
+    time::Duration,
+};
+
+use tokio::{
+    sync::{Notify, watch},
+    time::{sleep, timeout},
+};
+
+use super::Service;
+use crate::{proto::fault::Result, store::feed};
+
+const INTERVAL: Duration = Duration::from_millis(100);
+/// However often it is nudged.
+const SHORTEST_INTERVAL: Duration = Duration::from_millis(10);
+pub(super) const RETRY_INTERVAL: Duration = Duration::from_millis(500);
+
+#[derive(Default)]
+pub(super) struct Pulse {
+    nudges: Notify,
+    news: watch::Sender<News>,
+}
+
+#[derive(Default)]
+pub(super) struct News {
+    /// Every verdict up to this position can be read.
+    pub head: u64,
+    /// The game and id of each shard that has something new to fetch.
+    pub shards: HashSet<(String, String)>,
+}
+
+impl Pulse {
+    /// Brings the next pulse forward, because this replica has just made news.
+    pub(super) fn nudge(&self) {
+        self.nudges.notify_one();
+    }
+
+    pub(super) fn subscribe(&self) -> watch::Receiver<News> {
+        self.news.subscribe()
+    }
+}
+
+impl Service {
+    pub(super) async fn keep_pulse(self: Arc<Self>) {
+        let mut head = None;
+        loop {
+            match self.beat(head).await {
+                Ok(reached) => head = Some(reached),
+                Err(_) => sleep(RETRY_INTERVAL).await,
+            }
+            sleep(SHORTEST_INTERVAL).await;
+            let _ = timeout(INTERVAL, self.pulse.nudges.notified()).await;
+        }
+    }
+
+    async fn beat(&self, previous: Option<u64>) -> Result<u64> {
+        let has_listeners = self.pulse.news.receiver_count() > 0;
+        let beat = async move |db: &mut _| {
+            let pulse = feed::pulse(db).await?;
+            let after = previous.unwrap_or(pulse.head);
+            let shards = if has_listeners { feed::shards_with_news(db, after, pulse.head).await? } else { Vec::new() };
+            Ok((pulse, shards))
+        };
+        let (pulse, shards) = self.store.control.run(beat).await?;
+        if previous != Some(pulse.head) || !shards.is_empty() {
+            self.pulse.news.send_replace(News { head: pulse.head, shards: shards.into_iter().collect() });
+        }
+        if pulse.catalog_version != self.catalog.version() {
+            self.refresh_catalog().await?;
+        }
+        Ok(pulse.head)
+    }
+}

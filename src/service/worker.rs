@@ -1,0 +1,95 @@
+//! Leasing due audits, and sharing this replica's capacity for them among the games.
+
+use std::{collections::HashMap, sync::Arc, time::Duration};
+
+use tokio::{
+    sync::{Mutex, Notify, Semaphore},
+    task::JoinSet,
+    time::{sleep, timeout},
+};
+use tracing::Instrument;
+
+use super::{Service, pulse::RETRY_INTERVAL};
+use crate::store::queue::{self, Job, LEASE};
+
+/// Each game has slots of its own, so its slow rules hold up nobody else.
+const SLOTS_PER_GAME: i32 = 16;
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
+/// The evidence that may be in memory at once.
+pub(super) const EVIDENCE_BYTES: usize = 160 << 20;
+
+pub(super) struct Workers {
+    nudges: Notify,
+    pub memory: Arc<Semaphore>,
+    /// Held for as long as audits may be running.
+    running: Mutex<()>,
+}
+
+impl Workers {
+    pub(super) fn new() -> Self {
+        Self { nudges: Notify::new(), memory: Arc::new(Semaphore::new(EVIDENCE_BYTES)), running: Mutex::default() }
+    }
+
+    /// Brings the next poll forward, because an audit has just become due.
+    pub(super) fn nudge(&self) {
+        self.nudges.notify_one();
+    }
+}
+
+impl Service {
+    /// Waits, once the replica drains, for the audits that it had begun.
+    pub(crate) async fn workers_ended(&self) {
+        drop(self.workers.running.lock().await);
+    }
+
+    pub(super) async fn dispatch_audits(self: Arc<Self>) {
+        let _running = self.workers.running.lock().await;
+        let mut running = JoinSet::new();
+        let mut games_of_tasks = HashMap::new();
+        while !self.draining.is_cancelled() {
+            while let Some(ended) = running.try_join_next_with_id() {
+                games_of_tasks.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
+            }
+            let games = self.catalog.games();
+            let names: Vec<_> = games.keys().map(String::as_str).filter(|name| self.works_on.covers(name)).collect();
+            let free = |name: &&str| SLOTS_PER_GAME - games_of_tasks.values().filter(|game| game == name).count() as i32;
+            let slots: Vec<_> = names.iter().map(free).collect();
+            let Ok(jobs) = self.store.work.run(async |db| queue::claim(db, &names, &slots).await).await else {
+                sleep(RETRY_INTERVAL).await;
+                continue;
+            };
+            // More may be due only where every free slot was filled.
+            let taken = |name: &str| jobs.iter().filter(|job| job.session.game == name).count() as i32;
+            let is_behind = names.iter().zip(&slots).any(|(name, &slots)| taken(name) == slots);
+            for job in jobs {
+                let span = tracing::info_span!("audit", audit = %job.id, session = %job.session.id);
+                let game = job.session.game.clone();
+                games_of_tasks.insert(running.spawn(Arc::clone(&self).work(job).instrument(span)).id(), game);
+            }
+            tokio::select! {
+                Some(ended) = running.join_next_with_id(), if is_behind => {
+                    games_of_tasks.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
+                }
+                _ = timeout(POLL_INTERVAL, self.workers.nudges.notified()) => {}
+            }
+        }
+        while running.join_next().await.is_some() {}
+    }
+
+    async fn work(self: Arc<Self>, job: Job) {
+        let keep_lease = async {
+            loop {
+                sleep(LEASE / 4).await;
+                let _ = self.store.work.run(async |db| queue::renew(db, &job).await).await;
+            }
+        };
+        tokio::select! {
+            result = self.advance(&job) => {
+                if let Err(error) = result {
+                    tracing::warn!(%error, "left an audit to be taken up when its lease ends");
+                }
+            }
+            () = keep_lease => {}
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! Taking a queue's worth of a shard's calls to the service, each session's in order.
+
+use std::collections::HashMap;
+
+use futures_util::{StreamExt, stream};
+
+use super::connection::{Client, insist};
+use crate::{
+    proto::{
+        self, MAX_BATCH_BYTES,
+        fault::{Fault, Result},
+    },
+    protocol::{
+        chunk::Chunk,
+        gate::Acknowledgement,
+        handoff::{Counters, Ending},
+        id::SessionId,
+        run::Run,
+    },
+};
+
+/// The most to hand to [`deliver`] at once. The largest parcel on top of these bytes still fits into one request.
+pub(crate) const LOAD_BYTES: usize = MAX_BATCH_BYTES / 4;
+pub(crate) const LOAD_PARCELS: usize = proto::MAX_BATCH_ITEMS;
+const CALLS_AT_ONCE: usize = 16;
+
+/// A call that may wait in a queue.
+#[derive(Clone, Debug)]
+pub(crate) enum Parcel {
+    Run(Run),
+    Acknowledgement(Acknowledgement),
+    Chunk(Chunk),
+    Request(proto::ShardServiceRequestAuditRequest),
+    Close(Counters, Ending),
+}
+
+/// What came back for a parcel, where that is more than a plain yes.
+#[derive(Debug)]
+pub(crate) enum Receipt {
+    Refused(Fault),
+    Audit(Box<proto::Audit>),
+    Closed(Vec<proto::Challenge>),
+}
+
+impl Parcel {
+    /// No less than it takes in memory or on the wire.
+    pub(crate) fn bytes(&self) -> usize {
+        size_of::<Self>()
+            + match self {
+                Self::Run(run) => run.diff_tags.len() + 32 * run.state_tags.len(),
+                Self::Chunk(chunk) => chunk.data.len(),
+                Self::Request(_) => 128,
+                Self::Acknowledgement(_) | Self::Close(..) => 0,
+            }
+    }
+
+    pub(crate) fn session(&self) -> Option<SessionId> {
+        match self {
+            Self::Run(run) => Some(run.session),
+            Self::Request(request) => request.session_id.parse().ok(),
+            Self::Close(counters, _) => Some(counters.session),
+            Self::Acknowledgement(_) | Self::Chunk(_) => None,
+        }
+    }
+}
+
+/// Returns when the service has taken or refused every parcel, with the receipts by the index of their parcel.
+///
+/// Parcels go in waves, by kind. That keeps each session's order where it matters: its runs come before the requests
+/// that name their cycles, and all of those before its close.
+pub(crate) async fn deliver(client: &Client, parcels: &[Parcel]) -> Vec<(usize, Receipt)> {
+    let mut refused = submit(client, parcels).await;
+    refused.extend(acknowledge(client, parcels).await);
+    let mut receipts: Vec<_> = refused.into_iter().map(|(index, fault)| (index, Receipt::Refused(fault))).collect();
+    let waves: [fn(&Parcel) -> bool; 2] =
+        [|parcel| matches!(parcel, Parcel::Chunk(_) | Parcel::Request(_)), |parcel| matches!(parcel, Parcel::Close(..))];
+    for is_in_wave in waves {
+        let wave: Vec<_> = (0..parcels.len()).filter(|&index| is_in_wave(&parcels[index])).collect();
+        let calls = stream::iter(wave).map(|index| async move { (index, send(client, &parcels[index]).await) });
+        for (index, result) in calls.buffer_unordered(CALLS_AT_ONCE).collect::<Vec<_>>().await {
+            receipts.extend(result.unwrap_or_else(|fault| Some(Receipt::Refused(fault))).map(|it| (index, it)));
+        }
+    }
+    receipts
+}
+
+async fn submit(client: &Client, parcels: &[Parcel]) -> Vec<(usize, Fault)> {
+    let run_at = |index: usize| if let Parcel::Run(run) = &parcels[index] { Some(run) } else { None };
+    let mut merged: Vec<Run> = Vec::new();
+    // For each run among the parcels: its index, and the merged run that it went into.
+    let mut places = Vec::new();
+    let mut latest: HashMap<SessionId, usize> = HashMap::new();
+    for (index, run) in (0..parcels.len()).filter_map(|index| Some((index, run_at(index)?))) {
+        let place = latest.entry(run.session).or_insert(merged.len());
+        if !merged.get_mut(*place).is_some_and(|earlier| earlier.absorb(run)) {
+            *place = merged.len();
+            merged.push(run.clone());
+        }
+        places.push((index, *place));
+    }
+    let refused: HashMap<_, _> = submit_runs(client, merged).await.into_iter().collect();
+
+    // One bad run must not take the good ones that were merged with it along, so these go again one by one.
+    let doubtful: Vec<_> = places.into_iter().filter(|(_, place)| refused.contains_key(place)).map(|it| it.0).collect();
+    let singles = doubtful.iter().filter_map(|&index| run_at(index).cloned()).collect();
+    by_parcel(submit_runs(client, singles).await, &doubtful)
+}
+
+async fn submit_runs(client: &Client, runs: Vec<Run>) -> Vec<(usize, Fault)> {
+    let request = proto::SubmitCommitmentsRequest { runs: runs.into_iter().map(Into::into).collect() };
+    if request.runs.is_empty() {
+        return Vec::new();
+    }
+    let reply = insist(|| async { client.clone().submit_commitments(request.clone()).await }).await;
+    refusals(reply.map(|reply| reply.refusals), request.runs.len())
+}
+
+async fn acknowledge(client: &Client, parcels: &[Parcel]) -> Vec<(usize, Fault)> {
+    let (mut indexes, mut request) = (Vec::new(), proto::AcknowledgeChallengesRequest::default());
+    for (index, parcel) in parcels.iter().enumerate() {
+        if let Parcel::Acknowledgement(acknowledgement) = parcel {
+            indexes.push(index);
+            request.acknowledgements.push((*acknowledgement).into());
+        }
+    }
+    if indexes.is_empty() {
+        return Vec::new();
+    }
+    let reply = insist(|| async { client.clone().acknowledge_challenges(request.clone()).await }).await;
+    by_parcel(refusals(reply.map(|reply| reply.refusals), indexes.len()), &indexes)
+}
+
+/// Sends a parcel that has a call of its own.
+async fn send(client: &Client, parcel: &Parcel) -> Result<Option<Receipt>> {
+    Ok(match parcel {
+        Parcel::Chunk(chunk) => {
+            let request = proto::RelayEvidenceRequest { chunk: Some(chunk.clone().into()) };
+            insist(|| async { client.clone().relay_evidence(request.clone()).await }).await?;
+            None
+        }
+        Parcel::Request(request) => {
+            let reply = insist(|| async { client.clone().request_audit(request.clone()).await }).await?;
+            reply.audit.map(|audit| Receipt::Audit(audit.into()))
+        }
+        Parcel::Close(counters, ending) => {
+            let request =
+                proto::CloseSessionRequest { counters: Some((*counters).into()), ending: proto::Ending::from(*ending).into() };
+            Some(Receipt::Closed(insist(|| async { client.clone().close_session(request.clone()).await }).await?.challenges))
+        }
+        Parcel::Run(_) | Parcel::Acknowledgement(_) => None,
+    })
+}
+
+/// The refusal of a whole call is one of each of its `count` items.
+fn refusals(reply: Result<Vec<proto::Refusal>>, count: usize) -> Vec<(usize, Fault)> {
+    match reply {
+        Ok(refusals) => refusals.into_iter().map(|refusal| (refusal.index as usize, refusal.into())).collect(),
+        Err(fault) => (0..count).map(|index| (index, fault.clone())).collect(),
+    }
+}
+
+fn by_parcel(refusals: Vec<(usize, Fault)>, indexes: &[usize]) -> Vec<(usize, Fault)> {
+    refusals.into_iter().filter_map(|(item, fault)| Some((*indexes.get(item)?, fault))).collect()
+}

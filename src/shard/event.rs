@@ -1,0 +1,42 @@
+//! What the client reports to the game loop.
+
+use crate::{
+    proto::{self, Fault},
+    protocol::{
+        gate::{Challenge, Gate, Grant},
+        id::{AuditId, SessionId},
+    },
+};
+
+/// Matches an event to the call that caused it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Ticket(pub(super) uuid::Uuid);
+
+impl Ticket {
+    /// It doubles as the call's request id.
+    pub(super) fn new() -> Self {
+        Self(uuid::Uuid::new_v4())
+    }
+}
+
+/// News from the service.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Event {
+    /// A session is open. Make its gate with [`Gate::open`].
+    Opened(Ticket, Grant),
+    /// A session has moved here.
+    Resumed(Ticket, Box<Gate>),
+    /// A session could not be opened or moved in time. Let the player play on; the service counts these.
+    Unaudited(Ticket, Fault),
+    /// Pass this to [`Gate::deliver`], if the session is still here. It may come more than once.
+    Challenge(SessionId, Challenge),
+    /// A session is closed. Deliver these challenges, and relay any answers, before letting the player go.
+    Closed(SessionId, Vec<Challenge>),
+    /// An audit that this shard asked for has begun, or was refused. Its verdict follows as any other.
+    Requested(Ticket, Result<AuditId, Fault>),
+    /// An audit of one of this shard's sessions has a verdict, or a revised one.
+    Verdict(Box<proto::Verdict>),
+    /// The service refused something for good, or the queue had no room left for it. Log this.
+    Dropped(Option<SessionId>, Fault),
+}

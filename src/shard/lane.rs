@@ -1,0 +1,116 @@
+//! A bounded queue of parcels, and the task that empties it.
+
+use std::{
+    collections::VecDeque,
+    sync::{Mutex, MutexGuard, PoisonError},
+    time::{Duration, Instant},
+};
+
+use tokio::sync::{Notify, mpsc, watch};
+
+use super::{
+    connection::Client,
+    courier::{self, LOAD_BYTES, LOAD_PARCELS, Parcel, Receipt},
+    event::{Event, Ticket},
+};
+use crate::proto::convert;
+
+/// Lets the rest of a tick's parcels join the first.
+const LINGER: Duration = Duration::from_millis(2);
+
+#[derive(Default)]
+pub(super) struct Lane {
+    queue: Mutex<Queue>,
+    filled: Notify,
+    /// How many parcels have been delivered.
+    delivered: watch::Sender<u64>,
+}
+
+#[derive(Default)]
+struct Queue {
+    parcels: VecDeque<(Instant, Parcel)>,
+    /// Of the waiting parcels and of those on their way.
+    bytes: usize,
+    pushed: u64,
+    /// When the oldest parcel on its way was pushed.
+    sending_since: Option<Instant>,
+}
+
+impl Lane {
+    /// Adds the parcel, unless that would take the lane past `limit` bytes.
+    pub(super) fn push(&self, parcel: Parcel, limit: usize) -> Result<(), Parcel> {
+        let mut queue = self.lock();
+        if queue.bytes + parcel.bytes() > limit {
+            return Err(parcel);
+        }
+        queue.bytes += parcel.bytes();
+        queue.pushed += 1;
+        queue.parcels.push_back((Instant::now(), parcel));
+        if queue.parcels.len() == 1 {
+            self.filled.notify_one();
+        }
+        Ok(())
+    }
+
+    /// How long the oldest parcel has waited.
+    pub(super) fn delay(&self) -> Duration {
+        self.lock().sending_since.map(|since| since.elapsed()).unwrap_or_default()
+    }
+
+    /// Waits for the parcels that are in the lane now.
+    pub(super) async fn flush(&self) {
+        let pushed = self.lock().pushed;
+        let _ = self.delivered.subscribe().wait_for(|&delivered| delivered >= pushed).await;
+    }
+
+    pub(super) async fn run(&self, client: Client, events: mpsc::Sender<Event>) {
+        loop {
+            let (load, bytes) = self.take_load();
+            if load.is_empty() {
+                self.filled.notified().await;
+                tokio::time::sleep(LINGER).await;
+                continue;
+            }
+            for (index, receipt) in courier::deliver(&client, &load).await {
+                match event(&load[index], receipt) {
+                    // A player can cause any number of these, so they must not hold up the rest.
+                    Some(event @ Event::Dropped(..)) => drop(events.try_send(event)),
+                    Some(event) => drop(events.send(event).await),
+                    None => {}
+                }
+            }
+            self.lock().bytes -= bytes;
+            self.delivered.send_modify(|delivered| *delivered += load.len() as u64);
+        }
+    }
+
+    fn take_load(&self) -> (Vec<Parcel>, usize) {
+        let mut queue = self.lock();
+        queue.sending_since = queue.parcels.front().map(|(since, _)| *since);
+        let (mut load, mut bytes) = (Vec::new(), 0);
+        while bytes < LOAD_BYTES
+            && load.len() < LOAD_PARCELS
+            && let Some((_, parcel)) = queue.parcels.pop_front()
+        {
+            bytes += parcel.bytes();
+            load.push(parcel);
+        }
+        (load, bytes)
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Queue> {
+        self.queue.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn event(parcel: &Parcel, receipt: Receipt) -> Option<Event> {
+    let ticket = if let Parcel::Request(request) = parcel { request.request_id.parse().ok().map(Ticket) } else { None };
+    Some(match (receipt, ticket) {
+        (Receipt::Audit(audit), _) => Event::Requested(ticket?, convert::id("id", &audit.id)),
+        (Receipt::Refused(fault), Some(ticket)) => Event::Requested(ticket, Err(fault)),
+        (Receipt::Refused(fault), None) => Event::Dropped(parcel.session(), fault),
+        (Receipt::Closed(challenges), _) => {
+            Event::Closed(parcel.session()?, challenges.iter().filter_map(|it| it.try_into().ok()).collect())
+        }
+    })
+}

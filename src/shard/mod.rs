@@ -1,0 +1,17 @@
+//! The client that a game shard embeds.
+//!
+//! No method of [`Shard`] that the game loop calls ever waits. Work goes into bounded queues, a thread of the client's
+//! own batches and retries it, and what comes back is read with [`Shard::poll`].
+
+mod client;
+pub(crate) mod connection;
+pub(crate) mod courier;
+mod event;
+mod lane;
+mod watcher;
+
+pub use self::{
+    client::{Config, Full, Shard},
+    connection::{Connection, Target},
+    event::{Event, Ticket},
+};

@@ -1,0 +1,194 @@
+//! Creating and reading audits.
+
+use sqlx::{QueryBuilder, Row, postgres::PgRow};
+use uuid::Uuid;
+
+use super::{Db, row::Columns, sessions::Session};
+use crate::{
+    proto::{self, fault::Result, word::Word},
+    protocol::{
+        Cycle,
+        draw::Stretch,
+        id::{AuditId, SessionId},
+    },
+};
+
+/// Of an audit `a` and a verdict `v`.
+macro_rules! verdict_columns {
+    () => {
+        "a.id, a.game, a.session_id, a.player_id, a.match_id, v.revision, v.outcome, v.reason, v.cycle, v.rule,
+         v.detail, v.from_cycle AS judged_from, v.to_cycle AS judged_to, v.created_at AS judged_at"
+    };
+}
+pub(super) use verdict_columns;
+
+macro_rules! select_audits {
+    () => {
+        concat!(
+            "SELECT a.origin, a.phase, a.from_cycle, a.to_cycle, a.created_at, a.delivered_at, ",
+            verdict_columns!(),
+            " FROM audits a LEFT JOIN verdicts v ON (v.audit_id, v.revision) = (a.id, a.revision)"
+        )
+    };
+}
+
+/// A stretch that the draw has hit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Draw {
+    pub session: SessionId,
+    pub stretch: Stretch,
+}
+
+/// An audit that somebody has asked for.
+pub(crate) struct Requested {
+    pub origin: proto::Origin,
+    pub request_id: Option<Uuid>,
+    pub from: Cycle,
+    pub to: Cycle,
+    pub is_issued: bool,
+}
+
+/// Opens an audit for each draw that has none, and returns the game and the cycles of each new one.
+pub(crate) async fn insert_draws(db: &mut Db, mut draws: Vec<Draw>) -> Result<Vec<(String, i64)>> {
+    if draws.is_empty() {
+        return Ok(Vec::new());
+    }
+    // One order for all transactions, so that two with the same draws cannot deadlock.
+    draws.sort_unstable();
+    draws.dedup();
+    let column = |read: fn(&Stretch) -> u64| draws.iter().map(|draw| read(&draw.stretch) as i64).collect::<Vec<_>>();
+    let query = sqlx::query_as(
+        "INSERT INTO audits (id, session_id, game, player_id, match_id, shard_id, origin, stretch, from_cycle,
+             to_cycle, phase, is_issued, offer_at, due_at)
+         SELECT d.id, d.session_id, s.game, s.player_id, s.match_id, s.shard_id, 'RANDOM', d.stretch, d.from_cycle,
+             d.to_cycle, 'CHALLENGING', true, now(),
+             now() + CASE WHEN s.ending = 'ABANDONED' THEN '0' ELSE least(g.grace_period, g.silence_timeout) END
+         FROM unnest($1::uuid[], $2::uuid[], $3::bigint[], $4::bigint[], $5::bigint[])
+             d (id, session_id, stretch, from_cycle, to_cycle)
+         CROSS JOIN LATERAL (
+             SELECT game, player_id, match_id, shard_id, ending FROM sessions WHERE id = d.session_id FOR SHARE
+         ) s
+         JOIN games g ON g.name = s.game
+         ORDER BY d.session_id, d.stretch
+         ON CONFLICT (session_id, stretch) DO NOTHING
+         RETURNING game, to_cycle - from_cycle",
+    )
+    .bind(draws.iter().map(|_| Uuid::now_v7()).collect::<Vec<_>>())
+    .bind(draws.iter().map(|draw| draw.session).collect::<Vec<_>>())
+    .bind(column(|stretch| stretch.index))
+    .bind(column(|stretch| stretch.from))
+    .bind(column(|stretch| stretch.to));
+    Ok(query.fetch_all(db).await?)
+}
+
+/// The session must be locked.
+pub(crate) async fn insert_requested(db: &mut Db, session: &Session, audit: &Requested) -> Result<AuditId> {
+    let query = sqlx::query_scalar(
+        "INSERT INTO audits (id, session_id, game, player_id, match_id, shard_id, origin, request_id, from_cycle,
+             to_cycle, is_issued, phase, offer_at, due_at)
+         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, CASE WHEN $11 THEN 'CHALLENGING' ELSE 'WAITING' END,
+             CASE WHEN $11 THEN now() END,
+             now() + CASE WHEN $11 THEN (SELECT least(grace_period, silence_timeout) FROM games WHERE name = $3)
+                 ELSE '0' END)
+         RETURNING id",
+    )
+    .bind(Uuid::now_v7())
+    .bind(session.id)
+    .bind(&session.game)
+    .bind(&session.player_id)
+    .bind(&session.match_id)
+    .bind(&session.shard_id)
+    .bind(audit.origin.word())
+    .bind(audit.request_id)
+    .bind(audit.from as i64)
+    .bind(audit.to as i64)
+    .bind(audit.is_issued);
+    Ok(query.fetch_one(db).await?)
+}
+
+pub(crate) async fn by_request(db: &mut Db, session: SessionId, request_id: Uuid) -> Result<Option<AuditId>> {
+    let query = sqlx::query_scalar("SELECT id FROM audits WHERE session_id = $1 AND request_id = $2");
+    Ok(query.bind(session).bind(request_id).fetch_optional(db).await?)
+}
+
+pub(crate) async fn get(db: &mut Db, id: AuditId) -> Result<Option<proto::Audit>> {
+    let query = sqlx::query(concat!(select_audits!(), " WHERE a.id = $1"));
+    query.bind(id).fetch_optional(db).await?.as_ref().map(read_audit).transpose()
+}
+
+pub(crate) async fn revisions(db: &mut Db, id: AuditId, up_to: u32) -> Result<Vec<proto::Verdict>> {
+    let query = sqlx::query(concat!(
+        "SELECT ",
+        verdict_columns!(),
+        " FROM audits a JOIN verdicts v ON v.audit_id = a.id WHERE a.id = $1 AND v.revision <= $2 ORDER BY v.revision"
+    ));
+    query.bind(id).bind(up_to as i32).fetch_all(db).await?.iter().map(read_verdict).collect()
+}
+
+pub(crate) async fn list(db: &mut Db, filter: &proto::AuditFilter, before: Uuid, limit: usize) -> Result<Vec<proto::Audit>> {
+    let mut query = QueryBuilder::new(concat!(select_audits!(), " WHERE a.id < "));
+    query.push_bind(before);
+    for (condition, value) in [
+        (" AND a.game = ", filter.game.as_str()),
+        (" AND a.player_id = ", &filter.player_id),
+        (" AND a.outcome = ", filter.outcome().some_word().unwrap_or_default()),
+        (" AND a.reason = ", filter.reason().some_word().unwrap_or_default()),
+    ] {
+        if !value.is_empty() {
+            query.push(condition).push_bind(value);
+        }
+    }
+    if !filter.session_id.is_empty() {
+        query.push(" AND a.session_id = ").push_bind(proto::convert::id::<SessionId>("session_id", &filter.session_id)?);
+    }
+    if !filter.match_id.is_empty() {
+        query.push(" AND a.session_id IN (SELECT id FROM sessions WHERE match_id <> '' AND match_id = ");
+        query.push_bind(&filter.match_id).push(")");
+    }
+    // A partial index is used only where its condition is spelt out.
+    if filter.reason != 0 || !matches!(filter.outcome(), proto::Outcome::Unspecified | proto::Outcome::Passed) {
+        query.push(" AND a.outcome <> 'PASSED'");
+    }
+    if filter.unfinished {
+        query.push(" AND a.phase <> 'DONE'");
+    }
+    query.push(" ORDER BY a.id DESC LIMIT ").push_bind(limit as i64);
+    query.build().fetch_all(db).await?.iter().map(read_audit).collect()
+}
+
+fn read_audit(row: &PgRow) -> Result<proto::Audit> {
+    let is_judged = row.try_get::<Option<i32>, _>("revision")?.is_some();
+    Ok(proto::Audit {
+        id: row.id_text("id")?,
+        game: row.try_get("game")?,
+        session_id: row.id_text("session_id")?,
+        player_id: row.try_get("player_id")?,
+        match_id: row.try_get("match_id")?,
+        origin: row.word::<proto::Origin>("origin")?.into(),
+        phase: row.word::<proto::Phase>("phase")?.into(),
+        from_cycle: row.long("from_cycle")?,
+        to_cycle: row.long("to_cycle")?,
+        create_time: row.time("created_at")?,
+        deliver_time: row.time("delivered_at")?,
+        verdict: is_judged.then(|| read_verdict(row)).transpose()?,
+    })
+}
+
+pub(super) fn read_verdict(row: &PgRow) -> Result<proto::Verdict> {
+    Ok(proto::Verdict {
+        audit_id: row.id_text("id")?,
+        revision: row.count("revision")?,
+        outcome: row.word::<proto::Outcome>("outcome")?.into(),
+        reason: row.word::<proto::Reason>("reason")?.into(),
+        cycle: row.some_long("cycle")?,
+        rule: row.try_get("rule")?,
+        detail: row.try_get("detail")?,
+        from_cycle: row.long("judged_from")?,
+        to_cycle: row.long("judged_to")?,
+        create_time: row.time("judged_at")?,
+        game: row.try_get("game")?,
+        session_id: row.id_text("session_id")?,
+        player_id: row.try_get("player_id")?,
+        match_id: row.try_get("match_id")?,
+    })
+}

@@ -1,0 +1,117 @@
+//! Runs of commitments.
+
+use sqlx::Row;
+
+use super::{Db, row::Columns, sessions::Session};
+use crate::{
+    proto::fault::Result,
+    protocol::{
+        Cycle,
+        id::{AuditId, SessionId},
+        run::{MAX_RUN_CYCLES, Run},
+        tag::{TAG_BYTES, Tag},
+    },
+};
+
+const STATE_TAG_BYTES: usize = 8 + TAG_BYTES;
+
+/// Runs in the binary format of `COPY`.
+#[derive(Default)]
+pub(crate) struct Rows(Vec<u8>);
+
+impl Rows {
+    pub(crate) fn with_capacity(bytes: usize) -> Self {
+        Self(Vec::with_capacity(bytes))
+    }
+
+    /// No fewer bytes than [`push`](Self::push) adds.
+    pub(crate) fn size_of(run: &Run) -> usize {
+        64 + run.diff_tags.len() + run.state_tags.len() * STATE_TAG_BYTES
+    }
+
+    pub(crate) fn push(&mut self, run: &Run) {
+        let (first, last) = (run.first_cycle.to_be_bytes(), run.last_cycle().to_be_bytes());
+        let fields: [&[u8]; 5] = [run.session.as_bytes(), &first, &last, &pack(&run.state_tags), &run.diff_tags];
+        self.0.extend_from_slice(&(fields.len() as u16).to_be_bytes());
+        for field in fields {
+            self.0.extend_from_slice(&(field.len() as u32).to_be_bytes());
+            self.0.extend_from_slice(field);
+        }
+    }
+
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+pub(crate) async fn append(db: &mut Db, batches: &[&Rows]) -> Result<()> {
+    const COPY: &str =
+        "COPY commitments (session_id, first_cycle, last_cycle, state_tags, diff_tags) FROM STDIN (FORMAT binary)";
+    let mut copy = db.copy_in_raw(COPY).await?;
+    let mut buffer = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0".to_vec();
+    for rows in batches {
+        buffer.extend_from_slice(rows.bytes());
+        // Each send is a system call, so small batches share one.
+        if buffer.len() >= 64 << 10 {
+            copy.send(buffer.as_slice()).await?;
+            buffer.clear();
+        }
+    }
+    buffer.extend_from_slice(&(-1i16).to_be_bytes());
+    copy.send(buffer).await?;
+    copy.finish().await?;
+    Ok(())
+}
+
+pub(crate) async fn make_partitions(db: &mut Db) -> Result<()> {
+    sqlx::query("SELECT make_partitions()").execute(db).await?;
+    Ok(())
+}
+
+/// The highest stored cycle, or 0. The bound on time, here and below, only spares the older partitions.
+pub(crate) async fn last_cycle(db: &mut Db, session: &Session) -> Result<Cycle> {
+    let query = sqlx::query_scalar(
+        "SELECT last_cycle FROM commitments WHERE session_id = $1 AND stored_at >= $2 - interval '1 day'
+         ORDER BY last_cycle DESC LIMIT 1",
+    );
+    Ok(query.bind(session.id).bind(session.opened_at).fetch_optional(db).await?.unwrap_or(0i64) as Cycle)
+}
+
+/// The runs that touch `first ..= last`.
+pub(crate) async fn runs(db: &mut Db, session: &Session, first: Cycle, last: Cycle) -> Result<Vec<Run>> {
+    let rows = sqlx::query(
+        "SELECT first_cycle, state_tags, diff_tags FROM commitments
+         WHERE session_id = $1 AND stored_at >= $2 - interval '1 day' AND last_cycle BETWEEN $3 AND $5
+             AND first_cycle <= $4",
+    )
+    .bind(session.id)
+    .bind(session.opened_at)
+    .bind(first as i64)
+    .bind(last as i64)
+    .bind((last + MAX_RUN_CYCLES as u64) as i64)
+    .fetch_all(db)
+    .await?;
+    let read = |row| read_run(session.id, row);
+    rows.iter().map(read).collect()
+}
+
+/// The runs that were copied to an audit when it was judged.
+pub(crate) async fn kept_runs(db: &mut Db, session: SessionId, audit: AuditId) -> Result<Vec<Run>> {
+    let query = sqlx::query(
+        "SELECT unnest(first_cycles) AS first_cycle, unnest(state_tags) AS state_tags, unnest(diff_tags) AS diff_tags
+         FROM audit_commitments WHERE audit_id = $1",
+    );
+    query.bind(audit).fetch_all(db).await?.iter().map(|row| read_run(session, row)).collect()
+}
+
+fn read_run(session: SessionId, row: &sqlx::postgres::PgRow) -> Result<Run> {
+    let state_tags = row.try_get::<&[u8], _>("state_tags")?.chunks_exact(STATE_TAG_BYTES).filter_map(|bytes| {
+        let (cycle, tag) = bytes.split_first_chunk()?;
+        Some((Cycle::from_be_bytes(*cycle), Tag::from_slice(tag)?))
+    });
+    Ok(Run::new(session, row.long("first_cycle")?, row.try_get("diff_tags")?, state_tags.collect())?)
+}
+
+pub(super) fn pack(state_tags: &[(Cycle, Tag)]) -> Vec<u8> {
+    state_tags.iter().flat_map(|(cycle, tag)| cycle.to_be_bytes().into_iter().chain(tag.0)).collect()
+}

@@ -1,0 +1,56 @@
+//! The feed of verdicts, and the other news that replicas poll for.
+
+use sqlx::QueryBuilder;
+
+use super::{
+    Db,
+    audits::{read_verdict, verdict_columns},
+    row::Columns,
+};
+use crate::proto::{self, fault::Result};
+
+pub(crate) struct Pulse {
+    /// Every verdict up to this position is visible.
+    pub head: u64,
+    pub catalog_version: i64,
+}
+
+/// Publishes the verdicts that have been committed.
+pub(crate) async fn pulse(db: &mut Db) -> Result<Pulse> {
+    let query = sqlx::query_as::<_, (i64, i64)>("SELECT feed_head, catalog_version FROM pulse()");
+    let (head, catalog_version) = query.fetch_one(db).await?;
+    Ok(Pulse { head: head as u64, catalog_version })
+}
+
+/// The game and id of each shard with a fresh offer, or with a verdict in `after + 1 ..= head`.
+pub(crate) async fn shards_with_news(db: &mut Db, after: u64, head: u64) -> Result<Vec<(String, String)>> {
+    let query = sqlx::query_as(
+        "SELECT game, shard_id FROM audits WHERE offer_at BETWEEN now() - interval '500 ms' AND now()
+         UNION SELECT game, shard_id FROM verdicts WHERE position > $1 AND position <= $2",
+    );
+    Ok(query.bind(after as i64).bind(head as i64).fetch_all(db).await?)
+}
+
+/// Verdicts in `after + 1 ..= head`, and the position to go on from. An empty game or shard matches all.
+pub(crate) async fn verdicts(
+    db: &mut Db,
+    (game, shard): (&str, &str),
+    (after, head): (u64, u64),
+    limit: usize,
+) -> Result<(Vec<proto::Verdict>, u64)> {
+    let mut query = QueryBuilder::new(concat!(
+        "SELECT v.position, ",
+        verdict_columns!(),
+        " FROM verdicts v JOIN audits a ON a.id = v.audit_id WHERE v.position > "
+    ));
+    query.push_bind(after as i64).push(" AND v.position <= ").push_bind(head as i64);
+    for (condition, value) in [(" AND v.game = ", game), (" AND v.shard_id = ", shard)] {
+        if !value.is_empty() {
+            query.push(condition).push_bind(value);
+        }
+    }
+    query.push(" ORDER BY v.position LIMIT ").push_bind(limit as i64);
+    let rows = query.build().fetch_all(db).await?;
+    let next = rows.get(limit - 1).map_or(Ok(head), |last| last.long("position"))?;
+    Ok((rows.iter().map(read_verdict).collect::<Result<_>>()?, next))
+}

@@ -1,0 +1,97 @@
+//! Games and their rulesets.
+
+use std::collections::BTreeMap;
+
+use sqlx::Row;
+
+use super::{
+    Db,
+    row::{Columns, interval},
+};
+use crate::proto::{
+    self,
+    fault::Result,
+    game::{Game, Policy},
+    word::Word,
+};
+
+pub(crate) async fn version(db: &mut Db) -> Result<i64> {
+    Ok(sqlx::query_scalar("SELECT catalog_version FROM service").fetch_one(db).await?)
+}
+
+/// Tells the replicas to reload, and keeps other changes out until the transaction ends.
+pub(crate) async fn begin_change(db: &mut Db) -> Result<()> {
+    sqlx::query("UPDATE service SET catalog_version = catalog_version + 1").execute(db).await?;
+    Ok(())
+}
+
+pub(crate) async fn load(db: &mut Db) -> Result<BTreeMap<String, Game>> {
+    const GAMES: &str = "SELECT name, audit_cycle_length, history, max_lag, max_evidence_bytes, coverage,
+        answer_deadline, grace_period, silence_timeout FROM games";
+    let mut games = BTreeMap::new();
+    for row in sqlx::query(GAMES).fetch_all(&mut *db).await? {
+        let policy = Policy {
+            parameters: row.parameters()?,
+            coverage: row.try_get("coverage")?,
+            answer_deadline: row.span("answer_deadline")?,
+            grace_period: row.span("grace_period")?,
+            silence_timeout: row.span("silence_timeout")?,
+        };
+        let name: String = row.try_get("name")?;
+        games.insert(name.clone(), Game { name, policy, rulesets: BTreeMap::new() });
+    }
+    for row in sqlx::query("SELECT game, name, kind, build, endpoint FROM rulesets").fetch_all(db).await? {
+        let ruleset = proto::Ruleset {
+            name: row.try_get("name")?,
+            kind: row.word::<proto::RulesKind>("kind")?.into(),
+            build: row.try_get("build")?,
+            endpoint: row.try_get("endpoint")?,
+        };
+        if let Some(game) = games.get_mut(row.try_get::<&str, _>("game")?) {
+            game.rulesets.insert(ruleset.name.clone(), ruleset);
+        }
+    }
+    Ok(games)
+}
+
+pub(crate) async fn count(db: &mut Db) -> Result<usize> {
+    Ok(sqlx::query_scalar::<_, i64>("SELECT count(*) FROM games").fetch_one(db).await? as usize)
+}
+
+pub(crate) async fn put_policy(db: &mut Db, game: &str, policy: &Policy) -> Result<()> {
+    sqlx::query(
+        "INSERT INTO games (name, audit_cycle_length, history, max_lag, max_evidence_bytes, coverage,
+             answer_deadline, grace_period, silence_timeout)
+         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
+         ON CONFLICT (name) DO UPDATE SET audit_cycle_length = $2, history = $3, max_lag = $4,
+             max_evidence_bytes = $5, coverage = $6, answer_deadline = $7, grace_period = $8, silence_timeout = $9",
+    )
+    .bind(game)
+    .bind(policy.parameters.audit_cycle_length() as i32)
+    .bind(policy.parameters.history() as i32)
+    .bind(policy.parameters.max_lag() as i32)
+    .bind(policy.parameters.max_evidence_bytes() as i64)
+    .bind(policy.coverage)
+    .bind(interval(policy.answer_deadline))
+    .bind(interval(policy.grace_period))
+    .bind(interval(policy.silence_timeout))
+    .execute(db)
+    .await?;
+    Ok(())
+}
+
+/// Returns false, and changes nothing, if the name belongs to other rules.
+pub(crate) async fn put_ruleset(db: &mut Db, game: &str, ruleset: &proto::Ruleset) -> Result<bool> {
+    let written = sqlx::query(
+        "INSERT INTO rulesets AS r (game, name, kind, build, endpoint) VALUES ($1, $2, $3, $4, $5)
+         ON CONFLICT (game, name) DO UPDATE SET endpoint = $5 WHERE r.kind = $3 AND r.build = $4",
+    )
+    .bind(game)
+    .bind(&ruleset.name)
+    .bind(ruleset.kind().word())
+    .bind(&ruleset.build)
+    .bind(&ruleset.endpoint)
+    .execute(db)
+    .await?;
+    Ok(written.rows_affected() == 1)
+}

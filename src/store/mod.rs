@@ -1,0 +1,65 @@
+//! All SQL. Each function takes a connection, and the service chooses the pool and the transaction.
+
+pub(crate) mod audits;
+pub(crate) mod challenges;
+pub(crate) mod commitments;
+pub(crate) mod feed;
+pub(crate) mod games;
+pub(crate) mod pool;
+pub(crate) mod private;
+pub(crate) mod queue;
+mod row;
+pub(crate) mod schema;
+pub(crate) mod sessions;
+pub(crate) mod uploads;
+
+use sqlx::postgres::PgConnectOptions;
+
+use self::pool::Pool;
+use crate::proto::fault::{Fault, Result};
+
+pub(crate) type Db = sqlx::PgConnection;
+
+/// Separate pools, so that no kind of work can starve another.
+#[derive(Clone)]
+pub(crate) struct Store {
+    pub ingest: Pool,
+    /// The shards' other calls.
+    pub control: Pool,
+    pub evidence: Pool,
+    /// Audit workers and housekeeping.
+    pub work: Pool,
+    /// Operators' calls.
+    pub query: Pool,
+}
+
+impl Store {
+    /// Connects to nothing until it is used.
+    pub(crate) fn new(url: &str) -> Result<Self> {
+        let options = connect_options(url)?;
+        let pool = |size| Pool::new(options.clone(), size);
+        Ok(Self {
+            ingest: pool(2),
+            control: pool(6),
+            evidence: pool(4),
+            work: pool(5),
+            query: pool(3),
+        })
+    }
+
+    pub(crate) fn pools(&self) -> [&Pool; 5] {
+        [&self.ingest, &self.control, &self.evidence, &self.work, &self.query]
+    }
+}
+
+fn connect_options(url: &str) -> Result<PgConnectOptions> {
+    // The error leaves the URL out, as it may hold a password.
+    let invalid = |problem: String| Fault::invalid("database_url", problem);
+    if !url.starts_with("postgres://") && !url.starts_with("postgresql://") {
+        return Err(invalid("must start with postgres://".into()));
+    }
+    let options: PgConnectOptions = url.parse().map_err(|error| invalid(format!("is not valid: {error}")))?;
+    // PgBouncer refuses `extra_float_digits`, which binary results do not need.
+    let options = options.application_name("spotcheck").extra_float_digits(None);
+    Ok(sqlx::ConnectOptions::disable_statement_logging(options))
+}

@@ -1,0 +1,128 @@
+//! Connections that survive a database which stalls, restarts or fails over.
+
+use std::time::Duration;
+
+use sqlx::{
+    Connection, Executor, PgPool, Postgres,
+    pool::PoolConnection,
+    postgres::{PgConnectOptions, PgPoolOptions},
+};
+use tokio::time::timeout;
+
+use super::Db;
+use crate::proto::{
+    ErrorReason,
+    fault::{Fault, Result},
+};
+
+const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(5);
+const WORK_TIMEOUT: Duration = Duration::from_secs(10);
+const PING_TIMEOUT: Duration = Duration::from_secs(2);
+const PING_AFTER_IDLE: Duration = Duration::from_secs(1);
+
+/// Every setting is local to the transaction, as PgBouncer needs. The timeouts free the locks of a replica that
+/// freezes. The last line keeps an acknowledgement durable on a database that has been tuned not to be.
+const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED;
+    SET LOCAL idle_in_transaction_session_timeout = '5s';
+    SET LOCAL statement_timeout = '10s';
+    SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'";
+
+#[derive(Clone)]
+pub(crate) struct Pool {
+    connections: PgPool,
+}
+
+/// A connection in use. Unless it is given back, it is closed on the spot: work that was cancelled, timed out or
+/// failed may have left it in a transaction, on a silent socket or on a server that has been demoted.
+struct Checkout(Option<PoolConnection<Postgres>>);
+
+impl Drop for Checkout {
+    fn drop(&mut self) {
+        drop(self.0.take().map(PoolConnection::detach));
+    }
+}
+
+impl Pool {
+    pub(super) fn new(options: PgConnectOptions, size: u32) -> Self {
+        let connections = PgPoolOptions::new()
+            .max_connections(size)
+            .acquire_timeout(ACQUIRE_TIMEOUT)
+            .test_before_acquire(false)
+            .after_connect(|db, _| Box::pin(refuse_standby(db)))
+            .before_acquire(|db, metadata| {
+                Box::pin(async move {
+                    if metadata.idle_for >= PING_AFTER_IDLE {
+                        let silent = |_| sqlx::Error::Io(std::io::ErrorKind::TimedOut.into());
+                        timeout(PING_TIMEOUT, db.ping()).await.map_err(silent)??;
+                    }
+                    Ok(true)
+                })
+            })
+            .connect_lazy_with(options);
+        Self { connections }
+    }
+
+    /// Runs statements that each commit by themselves.
+    pub(crate) async fn run<T>(&self, work: impl AsyncFnOnce(&mut Db) -> Result<T>) -> Result<T> {
+        let mut checkout = Checkout(None);
+        let db = checkout.0.insert(self.connections.acquire().await?);
+        let too_slow = |_| Fault::new(ErrorReason::Unavailable, "the database did not answer in time");
+        let result = timeout(WORK_TIMEOUT, work(db)).await.map_err(too_slow)?;
+        let is_sound = !matches!(&result, Err(fault) if is_from_database(fault));
+        if let Some(mut connection) = checkout.0.take_if(|_| is_sound) {
+            // Left to itself, sqlx pings without a timeout here, and a silent server would keep the slot for good.
+            tokio::spawn(timeout(PING_TIMEOUT, connection.return_to_pool()));
+        }
+        result
+    }
+
+    /// Runs `work` in a transaction, which is durable by the time that this returns `Ok`.
+    pub(crate) async fn transaction<T>(&self, work: impl AsyncFnOnce(&mut Db) -> Result<T>) -> Result<T> {
+        self.run(async move |db| {
+            db.execute(BEGIN).await?;
+            let result = work(db).await;
+            match &result {
+                Ok(_) => drop(db.execute("COMMIT").await?),
+                Err(fault) if is_from_database(fault) => {}
+                Err(_) => drop(db.execute("ROLLBACK").await?),
+            }
+            result
+        })
+        .await
+    }
+
+    pub(crate) async fn close(&self) {
+        let _ = timeout(PING_TIMEOUT, self.connections.close()).await;
+    }
+}
+
+/// A standby may lag, and "no such session" from it would make a shard drop good commitments.
+async fn refuse_standby(db: &mut Db) -> sqlx::Result<()> {
+    let is_read_only: bool =
+        sqlx::query_scalar("SELECT current_setting('transaction_read_only')::boolean").fetch_one(db).await?;
+    if is_read_only { Err(sqlx::Error::Protocol("the database is read-only".into())) } else { Ok(()) }
+}
+
+fn is_from_database(fault: &Fault) -> bool {
+    matches!(fault.reason(), ErrorReason::Unavailable | ErrorReason::Internal)
+}
+
+impl From<sqlx::Error> for Fault {
+    fn from(error: sqlx::Error) -> Self {
+        // Classes: connection, transaction state (a demoted primary), rollback, resources, locks, operator, system.
+        const PASSING: [&str; 7] = ["08", "25", "40", "53", "55", "57", "58"];
+        let will_pass = match &error {
+            sqlx::Error::Database(error) => error.code().is_some_and(|code| PASSING.iter().any(|it| code.starts_with(it))),
+            sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::Protocol(_) => true,
+            sqlx::Error::PoolTimedOut | sqlx::Error::PoolClosed => true,
+            _ => false,
+        };
+        if will_pass {
+            tracing::warn!(%error, "the database is unavailable");
+            Self::new(ErrorReason::Unavailable, "the database is unavailable")
+        } else {
+            tracing::error!(%error, "a database statement failed");
+            Self::new(ErrorReason::Internal, "a database statement failed; the service's log has the cause")
+        }
+    }
+}

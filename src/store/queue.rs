@@ -1,0 +1,193 @@
+//! Audits as a work queue, with fenced leases.
+
+use std::time::Duration;
+
+use sqlx::{Row, postgres::PgRow};
+
+use super::{
+    Db, commitments,
+    row::{Columns, interval},
+    sessions::{self, Session},
+};
+use crate::{
+    proto::{self, fault::Result, word::Word},
+    protocol::{Cycle, id::AuditId, run::Run, verdict::Finding},
+};
+
+pub(crate) const LEASE: Duration = Duration::from_secs(10);
+
+/// A leased audit. Its times count only from the end of the service's last outage.
+#[derive(Clone, Debug)]
+pub(crate) struct Job {
+    pub id: AuditId,
+    pub session: Session,
+    pub from: Cycle,
+    pub to: Cycle,
+    pub is_issued: bool,
+    pub delivered_before: Option<Cycle>,
+    /// The player's time that has run.
+    pub waited: Duration,
+    pub silent_for: Duration,
+    pub ended_for: Duration,
+    pub blocked_for: Duration,
+    pub age: Duration,
+    pub missed_upload: bool,
+    /// The number and size of each complete upload, earliest first.
+    pub answers: Vec<(i32, u64)>,
+    pub lost_leases: u32,
+    pub crashes: u32,
+    pub runs_checked: Option<u32>,
+    pub revision: u32,
+    pub reason: proto::Reason,
+    lease: i32,
+    wakes: i32,
+}
+
+/// What a worker leaves for the next one.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Next {
+    /// Unset leaves the phase as it is.
+    pub phase: proto::Phase,
+    /// When to look again, unless there is news before.
+    pub after: Option<Duration>,
+    /// It waits for runs, rules or a key.
+    pub is_blocked: bool,
+    pub crashes: u32,
+    pub runs_checked: Option<u32>,
+}
+
+/// Leases due audits of each game, up to the number beside its name.
+pub(crate) async fn claim(db: &mut Db, games: &[&str], slots: &[i32]) -> Result<Vec<Job>> {
+    let query = sqlx::query(concat!(
+        "WITH leased AS (
+             UPDATE audits SET lease = lease + 1, leased_until = now() + $3,
+                 lost_leases = lost_leases + (leased_until IS NOT NULL)::integer
+             WHERE id = ANY(ARRAY(
+                 SELECT due.id FROM unnest($1::text[], $2::integer[]) g (name, slots) CROSS JOIN LATERAL (
+                     SELECT id FROM audits
+                     WHERE game = g.name AND due_at <= now() AND (leased_until IS NULL OR leased_until < now())
+                     ORDER BY due_at LIMIT g.slots FOR NO KEY UPDATE SKIP LOCKED
+                 ) due
+             ))
+             RETURNING *
+         )
+         SELECT a.id, a.from_cycle, a.to_cycle, a.is_issued, a.delivered_before, a.waited, a.missed_upload,
+             a.lost_leases, a.crashes, a.runs_checked, a.revision, a.reason, a.lease, a.wakes,
+             now() - a.created_at AS age,
+             now() - greatest(a.heard_at, steady.since) AS silent_for,
+             now() - greatest(coalesce(s.ended_at, now()), a.created_at, steady.since) AS ended_for,
+             now() - greatest(coalesce(a.blocked_since, now()), steady.since) AS blocked_for, ",
+        sessions::columns!(),
+        " FROM leased a CROSS JOIN LATERAL (SELECT * FROM sessions WHERE id = a.session_id LIMIT 1) s
+         CROSS JOIN (
+             SELECT CASE WHEN pulsed_at < now() - interval '5 s' THEN now() ELSE steady_since END AS since
+             FROM service LIMIT 1
+         ) steady"
+    ));
+    let rows = query.bind(games).bind(slots).bind(interval(LEASE)).fetch_all(&mut *db).await?;
+    let mut jobs = rows.iter().map(read).collect::<Result<Vec<_>>>()?;
+    if !jobs.is_empty() {
+        // A statement of its own: the one above may have leased a row that is newer than its snapshot.
+        let query = sqlx::query_as::<_, (AuditId, i32, i64)>(
+            "SELECT audit_id, number, total FROM uploads WHERE audit_id = ANY($1) AND completion IS NOT NULL
+             ORDER BY completion",
+        );
+        for (audit, number, total) in query.bind(jobs.iter().map(|job| job.id).collect::<Vec<_>>()).fetch_all(db).await? {
+            jobs.iter_mut().filter(|job| job.id == audit).for_each(|job| job.answers.push((number, total as u64)));
+        }
+    }
+    Ok(jobs)
+}
+
+pub(crate) async fn renew(db: &mut Db, job: &Job) -> Result<()> {
+    let query = sqlx::query("UPDATE audits SET leased_until = now() + $3 WHERE id = $1 AND lease = $2");
+    query.bind(job.id).bind(job.lease).bind(interval(LEASE)).execute(db).await?;
+    Ok(())
+}
+
+/// Gives the audit back without a verdict. If there has been news meanwhile, it stays due.
+pub(crate) async fn release(db: &mut Db, job: &Job, next: &Next) -> Result<()> {
+    sqlx::query(
+        "UPDATE audits SET lease = lease + 1, leased_until = NULL, lost_leases = 0, crashes = $7,
+             phase = CASE WHEN wakes = $3 THEN coalesce($4, phase) ELSE phase END,
+             due_at = CASE WHEN wakes = $3 THEN now() + $5 ELSE due_at END,
+             offer_at = CASE WHEN wakes = $3 AND $4 = 'DONE' THEN NULL ELSE offer_at END,
+             blocked_since = CASE WHEN wakes = $3 AND $6 THEN coalesce(blocked_since, now()) END,
+             runs_checked = CASE WHEN wakes = $3 THEN $8 END
+         WHERE id = $1 AND lease = $2",
+    )
+    .bind(job.id)
+    .bind(job.lease)
+    .bind(job.wakes)
+    .bind(next.phase.some_word())
+    .bind(next.after.map(interval))
+    .bind(next.is_blocked)
+    .bind(next.crashes as i32)
+    .bind(next.runs_checked.map(|runs| runs as i32))
+    .execute(db)
+    .await?;
+    Ok(())
+}
+
+/// Adds a verdict on `from + 1 ..= job.to`, and copies `runs` to the audit. Returns false, and writes nothing, if the
+/// lease has passed on, or if news has come that could change the verdict.
+pub(crate) async fn judge(db: &mut Db, job: &Job, finding: &Finding, from: Cycle, runs: &[Run], next: &Next) -> Result<bool> {
+    let written = sqlx::query(
+        "WITH audit AS (
+             UPDATE audits SET lease = lease + 1, leased_until = NULL, lost_leases = 0, crashes = 0, phase = 'DONE',
+                 offer_at = NULL, due_at = now() + $4, runs_checked = $5, revision = revision + 1, outcome = $6,
+                 reason = $7
+             WHERE id = $1 AND lease = $2 AND (wakes = $3 OR $6 IN ('PASSED', 'FAILED'))
+             RETURNING id, revision, game, shard_id, to_cycle
+         ), kept AS (
+             INSERT INTO audit_commitments (audit_id, first_cycles, state_tags, diff_tags)
+             SELECT id, $12, $13, $14 FROM audit
+             ON CONFLICT (audit_id) DO UPDATE SET first_cycles = $12, state_tags = $13, diff_tags = $14
+         )
+         INSERT INTO verdicts (audit_id, revision, game, shard_id, outcome, reason, cycle, rule, detail, from_cycle,
+             to_cycle)
+         SELECT id, revision, game, shard_id, $6, $7, $8, $9, $10, $11, to_cycle FROM audit",
+    )
+    .bind(job.id)
+    .bind(job.lease)
+    .bind(job.wakes)
+    .bind(next.after.map(interval))
+    .bind(next.runs_checked.map(|runs| runs as i32))
+    .bind(proto::Outcome::from(finding.outcome()).word())
+    .bind(finding.reason.map(|reason| proto::Reason::from(reason).word()))
+    .bind(finding.cycle.map(|cycle| cycle as i64))
+    .bind(&finding.rule)
+    .bind(&finding.detail)
+    .bind(from as i64)
+    .bind(runs.iter().map(|run| run.first_cycle as i64).collect::<Vec<_>>())
+    .bind(runs.iter().map(|run| commitments::pack(&run.state_tags)).collect::<Vec<_>>())
+    .bind(runs.iter().map(Run::diff_tags).collect::<Vec<_>>())
+    .execute(db)
+    .await?;
+    Ok(written.rows_affected() == 1)
+}
+
+fn read(row: &PgRow) -> Result<Job> {
+    Ok(Job {
+        id: row.try_get("id")?,
+        session: Session::read(row)?,
+        from: row.long("from_cycle")?,
+        to: row.long("to_cycle")?,
+        is_issued: row.try_get("is_issued")?,
+        delivered_before: row.some_long("delivered_before")?,
+        waited: row.span("waited")?,
+        silent_for: row.span("silent_for")?,
+        ended_for: row.span("ended_for")?,
+        blocked_for: row.span("blocked_for")?,
+        age: row.span("age")?,
+        missed_upload: row.try_get("missed_upload")?,
+        answers: Vec::new(),
+        lost_leases: row.count("lost_leases")?,
+        crashes: row.count("crashes")?,
+        runs_checked: row.try_get::<Option<i32>, _>("runs_checked")?.map(|runs| runs as u32),
+        revision: row.count("revision")?,
+        reason: row.word("reason")?,
+        lease: row.try_get("lease")?,
+        wakes: row.try_get("wakes")?,
+    })
+}

@@ -1,0 +1,238 @@
+//! Sessions. Statements name their columns: a prepared `SELECT *` breaks when a migration adds one.
+
+use sqlx::{QueryBuilder, Row, postgres::PgRow};
+use time::OffsetDateTime;
+use uuid::Uuid;
+
+use super::{
+    Db,
+    row::{Columns, interval},
+};
+use crate::{
+    proto::{self, fault::Result, game::Policy, word::Word},
+    protocol::{
+        Cycle, VERSION,
+        handoff::{Counters, Ending},
+        id::SessionId,
+        parameters::Parameters,
+    },
+};
+
+macro_rules! columns {
+    () => {
+        "s.id AS session_id, s.game, s.ruleset, s.player_id, s.match_id, s.shard_id, s.protocol_version,
+         s.key_fingerprint, s.audit_cycle_length, s.history, s.max_lag, s.max_evidence_bytes, s.opened_at, s.epoch,
+         s.take_over_request_id, s.ending, s.ended_at, s.served, s.committed, s.last_state_tag"
+    };
+}
+pub(super) use columns;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Session {
+    pub id: SessionId,
+    pub game: String,
+    pub ruleset: String,
+    pub player_id: String,
+    pub match_id: String,
+    pub shard_id: String,
+    pub protocol_version: u32,
+    pub key_fingerprint: Vec<u8>,
+    pub parameters: Parameters,
+    pub opened_at: OffsetDateTime,
+    pub epoch: u32,
+    pub take_over_request_id: Option<Uuid>,
+    pub ending: Option<Ending>,
+    pub ended_at: Option<prost_types::Timestamp>,
+    /// Set once the shard has closed it. A session that only fell silent has an ending, and none of these.
+    pub counters: Option<Counters>,
+}
+
+impl Session {
+    pub(super) fn read(row: &PgRow) -> Result<Self> {
+        let (id, epoch) = (row.try_get("session_id")?, row.count("epoch")?);
+        let counters = match row.some_long("served")? {
+            Some(served) => {
+                let (committed, last_state_tag) = (row.long("committed")?, row.long("last_state_tag")?);
+                Some(Counters { session: id, epoch, served, committed, last_state_tag })
+            }
+            None => None,
+        };
+        Ok(Self {
+            id,
+            game: row.try_get("game")?,
+            ruleset: row.try_get("ruleset")?,
+            player_id: row.try_get("player_id")?,
+            match_id: row.try_get("match_id")?,
+            shard_id: row.try_get("shard_id")?,
+            protocol_version: row.count("protocol_version")?,
+            key_fingerprint: row.try_get("key_fingerprint")?,
+            parameters: row.parameters()?,
+            opened_at: row.try_get("opened_at")?,
+            epoch,
+            take_over_request_id: row.try_get("take_over_request_id")?,
+            ending: row.word::<proto::Ending>("ending")?.try_into().ok(),
+            ended_at: row.time("ended_at")?,
+            counters,
+        })
+    }
+}
+
+impl From<Session> for proto::Session {
+    fn from(it: Session) -> Self {
+        Self {
+            id: it.id.to_string(),
+            game: it.game,
+            ruleset: it.ruleset,
+            player_id: it.player_id,
+            match_id: it.match_id,
+            shard_id: it.shard_id,
+            parameters: Some(it.parameters.into()),
+            open_time: Some(std::time::SystemTime::from(it.opened_at).into()),
+            end_time: it.ended_at,
+            ending: it.ending.map(proto::Ending::from).unwrap_or_default().into(),
+            counters: it.counters.map(Into::into),
+            protocol_version: it.protocol_version,
+        }
+    }
+}
+
+/// Returns the new session, or the one that already has this request id.
+pub(crate) async fn open(
+    db: &mut Db,
+    id: SessionId,
+    request: &proto::OpenSessionRequest,
+    request_id: Option<Uuid>,
+    policy: &Policy,
+    key_fingerprint: &[u8],
+) -> Result<Session> {
+    let row = sqlx::query(concat!(
+        "INSERT INTO sessions AS s (id, game, ruleset, player_id, match_id, shard_id, request_id, protocol_version,
+             key_fingerprint, audit_cycle_length, history, max_lag, max_evidence_bytes, check_at)
+         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, now() + $14)
+         ON CONFLICT (game, request_id) WHERE request_id IS NOT NULL DO UPDATE SET request_id = $7
+         RETURNING ",
+        columns!()
+    ))
+    .bind(id)
+    .bind(&request.game)
+    .bind(&request.ruleset)
+    .bind(&request.player_id)
+    .bind(&request.match_id)
+    .bind(&request.shard_id)
+    .bind(request_id)
+    .bind(VERSION as i32)
+    .bind(key_fingerprint)
+    .bind(policy.parameters.audit_cycle_length() as i32)
+    .bind(policy.parameters.history() as i32)
+    .bind(policy.parameters.max_lag() as i32)
+    .bind(policy.parameters.max_evidence_bytes() as i64)
+    .bind(interval(policy.silence_timeout))
+    .fetch_one(db)
+    .await?;
+    Session::read(&row)
+}
+
+pub(crate) async fn get(db: &mut Db, id: SessionId) -> Result<Option<Session>> {
+    let query = sqlx::query(concat!("SELECT ", columns!(), " FROM sessions s WHERE id = $1"));
+    query.bind(id).fetch_optional(db).await?.as_ref().map(Session::read).transpose()
+}
+
+pub(crate) async fn get_many(db: &mut Db, ids: &[SessionId]) -> Result<Vec<Session>> {
+    let query = sqlx::query(concat!("SELECT ", columns!(), " FROM sessions s WHERE id = ANY($1)"));
+    query.bind(ids).fetch_all(db).await?.iter().map(Session::read).collect()
+}
+
+/// Also waits for draws that are being written, and holds later ones back, so that none misses a change of shard.
+pub(crate) async fn lock(db: &mut Db, id: SessionId) -> Result<Option<Session>> {
+    let query = sqlx::query(concat!("SELECT ", columns!(), " FROM sessions s WHERE id = $1 FOR NO KEY UPDATE"));
+    query.bind(id).fetch_optional(db).await?.as_ref().map(Session::read).transpose()
+}
+
+/// This also revives a session that had fallen silent.
+pub(crate) async fn take_over(db: &mut Db, id: SessionId, shard: &str, request_id: Uuid) -> Result<()> {
+    sqlx::query(
+        "UPDATE sessions SET shard_id = $2, take_over_request_id = $3, epoch = epoch + 1, ending = NULL,
+             ended_at = NULL, check_at = now() + (SELECT silence_timeout FROM games WHERE name = game)
+         WHERE id = $1",
+    )
+    .bind(id)
+    .bind(shard)
+    .bind(request_id)
+    .execute(db)
+    .await?;
+    Ok(())
+}
+
+pub(crate) async fn close(db: &mut Db, counters: &Counters, ending: Ending) -> Result<()> {
+    sqlx::query(
+        "UPDATE sessions SET ending = $2, ended_at = now(), check_at = NULL, served = $3, committed = $4,
+             last_state_tag = $5
+         WHERE id = $1",
+    )
+    .bind(counters.session)
+    .bind(proto::Ending::from(ending).word())
+    .bind(counters.served as i64)
+    .bind(counters.committed as i64)
+    .bind(counters.last_state_tag as i64)
+    .execute(db)
+    .await?;
+    Ok(())
+}
+
+/// Takes open sessions whose silence timeout has passed since the last look, each with the last cycle stored then.
+pub(crate) async fn claim_quiet(db: &mut Db, limit: usize) -> Result<Vec<(Session, Cycle)>> {
+    let query = sqlx::query(concat!(
+        "WITH due AS MATERIALIZED (
+             SELECT s.id, g.silence_timeout FROM sessions s JOIN games g ON g.name = s.game
+             WHERE s.check_at <= now() AND (SELECT steady_since FROM service) <= now() - g.silence_timeout
+             ORDER BY s.check_at LIMIT $1 FOR NO KEY UPDATE OF s SKIP LOCKED
+         )
+         UPDATE sessions s SET check_at = now() + due.silence_timeout FROM due WHERE s.id = due.id
+         RETURNING s.checked_cycle, ",
+        columns!()
+    ));
+    let rows = query.bind(limit as i64).fetch_all(db).await?;
+    rows.iter().map(|row| Ok((Session::read(row)?, row.long("checked_cycle")?))).collect()
+}
+
+pub(crate) async fn note_progress(db: &mut Db, ids: &[SessionId], cycles: &[i64]) -> Result<()> {
+    sqlx::query(
+        "UPDATE sessions s SET checked_cycle = seen.cycle FROM unnest($1::uuid[], $2::bigint[]) seen (id, cycle)
+         WHERE s.id = seen.id",
+    )
+    .bind(ids)
+    .bind(cycles)
+    .execute(db)
+    .await?;
+    Ok(())
+}
+
+/// Ends silent sessions, and returns the game of each.
+pub(crate) async fn interrupt(db: &mut Db, ids: &[SessionId]) -> Result<Vec<String>> {
+    let query = sqlx::query_scalar(
+        "UPDATE sessions SET ending = 'INTERRUPTED', ended_at = now(), check_at = NULL
+         WHERE id = ANY($1) AND ending IS NULL RETURNING game",
+    );
+    Ok(query.bind(ids).fetch_all(db).await?)
+}
+
+pub(crate) async fn list(
+    db: &mut Db,
+    filter: &proto::ListSessionsRequest,
+    before: Uuid,
+    limit: usize,
+) -> Result<Vec<proto::Session>> {
+    let mut query = QueryBuilder::new(concat!("SELECT ", columns!(), " FROM sessions s WHERE id < "));
+    query.push_bind(before);
+    for (condition, value) in [
+        (" AND game = ", &filter.game),
+        (" AND player_id = ", &filter.player_id),
+        (" AND match_id <> '' AND match_id = ", &filter.match_id),
+    ] {
+        if !value.is_empty() {
+            query.push(condition).push_bind(value);
+        }
+    }
+    query.push(" ORDER BY id DESC LIMIT ").push_bind(limit as i64);
+    query.build().fetch_all(db).await?.iter().map(|row| Ok(Session::read(row)?.into())).collect()
+}

@@ -1,0 +1,148 @@
+//! Evidence, as it comes in chunks.
+
+use futures_util::TryStreamExt;
+use sqlx::Row;
+
+use super::{
+    Db,
+    row::Columns,
+    sessions::{self, Session},
+};
+use crate::{
+    proto::fault::Result,
+    protocol::{chunk::Chunk, id::AuditId},
+};
+
+pub(crate) struct Upload {
+    pub number: i32,
+    pub digest: Vec<u8>,
+    pub total: u64,
+    pub chunks: u32,
+    pub stored_bytes: u64,
+    pub is_complete: bool,
+    /// Whether it already has all of the chunk that was asked about.
+    pub has_chunk: bool,
+}
+
+/// The session of an audit whose challenge has been issued.
+pub(crate) async fn session_of(db: &mut Db, audit: AuditId) -> Result<Option<Session>> {
+    let query = sqlx::query(concat!(
+        "SELECT ",
+        sessions::columns!(),
+        " FROM audits a JOIN sessions s ON s.id = a.session_id WHERE a.id = $1 AND a.is_issued"
+    ));
+    query.bind(audit).fetch_optional(db).await?.as_ref().map(Session::read).transpose()
+}
+
+pub(crate) async fn note_missed(db: &mut Db, audit: AuditId) -> Result<()> {
+    let query = sqlx::query("UPDATE audits SET missed_upload = true WHERE id = $1 AND NOT missed_upload");
+    query.bind(audit).execute(db).await?;
+    Ok(())
+}
+
+/// Keeps other uploads to the audit out until the transaction ends. Returns whether evidence can still matter.
+pub(crate) async fn lock(db: &mut Db, audit: AuditId) -> Result<bool> {
+    let query = sqlx::query_scalar(
+        "SELECT outcome IS NULL OR outcome NOT IN ('PASSED', 'FAILED') FROM audits WHERE id = $1 FOR NO KEY UPDATE",
+    );
+    Ok(query.bind(audit).fetch_optional(db).await?.unwrap_or(false))
+}
+
+/// All uploads of the chunk's audit.
+pub(crate) async fn beside(db: &mut Db, chunk: &Chunk) -> Result<Vec<Upload>> {
+    let query = sqlx::query(
+        "SELECT number, digest, total, chunks, stored_bytes, completion IS NOT NULL AS is_complete,
+             received @> int8range($2, $3) AS has_chunk
+         FROM uploads WHERE audit_id = $1",
+    );
+    let (start, end) = bounds(chunk);
+    let rows = query.bind(chunk.audit).bind(start).bind(end).fetch_all(db).await?;
+    let read = |row: &sqlx::postgres::PgRow| {
+        Ok(Upload {
+            number: row.try_get("number")?,
+            digest: row.try_get("digest")?,
+            total: row.long("total")?,
+            chunks: row.count("chunks")?,
+            stored_bytes: row.long("stored_bytes")?,
+            is_complete: row.try_get("is_complete")?,
+            has_chunk: row.try_get("has_chunk")?,
+        })
+    };
+    rows.iter().map(read).collect()
+}
+
+/// Adds a chunk to an upload, which may be new. Returns whether the upload now has all of its bytes.
+pub(crate) async fn add(db: &mut Db, number: i32, chunk: &Chunk) -> Result<bool> {
+    let (start, end) = bounds(chunk);
+    let query = sqlx::query_scalar(
+        "WITH upload AS (
+             INSERT INTO uploads AS u (audit_id, number, digest, total, received, chunks, stored_bytes)
+             VALUES ($1, $2, $3, $4, int8multirange(int8range($5, $6)), 1, $6 - $5)
+             ON CONFLICT (audit_id, number) DO UPDATE SET received = u.received + excluded.received,
+                 chunks = u.chunks + 1, stored_bytes = u.stored_bytes + excluded.stored_bytes
+             RETURNING received @> int8range(0, total) AS is_whole
+         ), chunk AS (
+             INSERT INTO chunks (audit_id, upload, start, length, data) VALUES ($1, $2, $5, $6 - $5, $7)
+         )
+         SELECT is_whole FROM upload",
+    )
+    .bind(chunk.audit)
+    .bind(number)
+    .bind(&chunk.digest[..])
+    .bind(chunk.total as i64)
+    .bind(start)
+    .bind(end)
+    .bind(&chunk.data);
+    Ok(query.fetch_one(db).await?)
+}
+
+/// Notes an upload that is too large to take.
+pub(crate) async fn add_empty(db: &mut Db, number: i32, chunk: &Chunk) -> Result<()> {
+    let query = sqlx::query("INSERT INTO uploads (audit_id, number, digest, total) VALUES ($1, $2, $3, $4)");
+    query.bind(chunk.audit).bind(number).bind(&chunk.digest[..]).bind(clamped(chunk.total)).execute(db).await?;
+    Ok(())
+}
+
+/// Makes the upload an answer, and calls a worker to its audit.
+pub(crate) async fn complete(db: &mut Db, audit: AuditId, number: i32, completion: usize) -> Result<()> {
+    sqlx::query(
+        "WITH upload AS (UPDATE uploads SET completion = $3 WHERE audit_id = $1 AND number = $2)
+         UPDATE audits SET phase = 'CHECKING', due_at = now(), wakes = wakes + 1, blocked_since = NULL,
+             runs_checked = NULL
+         WHERE id = $1",
+    )
+    .bind(audit)
+    .bind(number)
+    .bind(completion as i32)
+    .execute(db)
+    .await?;
+    Ok(())
+}
+
+pub(crate) async fn discard(db: &mut Db, audit: AuditId, number: i32) -> Result<()> {
+    sqlx::query("DELETE FROM uploads WHERE audit_id = $1 AND number = $2").bind(audit).bind(number).execute(db).await?;
+    Ok(())
+}
+
+/// Passes the bytes of an upload that has all of them to `take`, in order and a chunk at a time.
+pub(crate) async fn read(db: &mut Db, audit: AuditId, number: i32, mut take: impl FnMut(&[u8]) + Send) -> Result<()> {
+    let query = sqlx::query("SELECT start, data FROM chunks WHERE audit_id = $1 AND upload = $2 ORDER BY start, length");
+    let mut rows = query.bind(audit).bind(number).fetch(db);
+    let mut taken = 0u64;
+    while let Some(row) = rows.try_next().await? {
+        let overlap = taken.saturating_sub(row.long("start")?) as usize;
+        let fresh = row.try_get::<&[u8], _>("data")?.get(overlap..).unwrap_or_default();
+        take(fresh);
+        taken += fresh.len() as u64;
+    }
+    Ok(())
+}
+
+/// A player may claim any size at all, and the column holds only half of them.
+pub(crate) fn clamped(bytes: u64) -> i64 {
+    bytes.min(i64::MAX as u64) as i64
+}
+
+fn bounds(chunk: &Chunk) -> (i64, i64) {
+    (clamped(chunk.offset), clamped(chunk.offset + chunk.data.len() as u64))
+}
