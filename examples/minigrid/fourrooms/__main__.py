@@ -1,0 +1,39 @@
+"""Plays one audited match. The exit status is 0 only if every verdict is the right one."""
+
+import signal
+import sys
+
+from . import bots, match, report, rules, service
+from .engine import BUILD
+
+HONEST: dict[str, bots.Bot] = {
+    "explorer-1": bots.explorer,
+    "explorer-2": bots.explorer,
+    "masher": bots.masher,
+}
+CHEATS: dict[str, bots.Bot] = {"wall-walker": bots.wall_walker}
+# Not a multiple of the audit cycle length, so that closing has a last stretch to draw.
+TURNS = 320
+
+
+def main() -> int:
+    try:
+        with rules.serve() as endpoint, service.start(BUILD, endpoint, rules.MAX_EVIDENCE_BYTES) as server:
+            results = match.play(server, HONEST | CHEATS, TURNS)
+    except service.ServerError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    print(report.render(results))
+    surprises = [text for result in results if (text := report.surprise(result, result.name in CHEATS))]
+    for text in surprises:
+        print(f"error: {text}", file=sys.stderr)
+    return 1 if surprises else 0
+
+
+if __name__ == "__main__":
+    # Unwind on SIGTERM as on Ctrl-C, so that the server is stopped and its folder removed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        sys.exit(main())
+    except KeyboardInterrupt:
+        sys.exit(130)
