@@ -14,7 +14,10 @@ impl AuditService for Api {
 
     async fn request_audit(&self, request: Request<RequestAuditRequest>) -> Reply<RequestAuditResponse> {
         let (scope, request) = open(request)?;
-        Ok(RequestAuditResponse { audit: Some(self.0.request_audit(&scope, Origin::Operator, request).await?) }.into())
+        Ok(RequestAuditResponse {
+            audit: Some(self.0.request_audit(&scope, Origin::Operator, request).await?),
+        }
+        .into())
     }
 
     async fn get_audit(&self, request: Request<GetAuditRequest>) -> Reply<GetAuditResponse> {
@@ -27,7 +30,10 @@ impl AuditService for Api {
         Ok(self.0.list_audits(&scope, request).await?.into())
     }
 
-    async fn watch_verdicts(&self, request: Request<WatchVerdictsRequest>) -> Reply<Self::WatchVerdictsStream> {
+    async fn watch_verdicts(
+        &self,
+        request: Request<WatchVerdictsRequest>,
+    ) -> Reply<Self::WatchVerdictsStream> {
         let (scope, request) = open(request)?;
         Ok(Response::new(Arc::clone(&self.0).watch_verdicts(&scope, request).await?.err_into().boxed()))
     }

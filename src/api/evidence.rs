@@ -4,13 +4,19 @@ use tonic::Request;
 
 use super::{Api, Reply};
 use crate::{
-    proto::{UploadEvidenceRequest, UploadEvidenceResponse, convert::required, evidence_service_server::EvidenceService},
+    proto::{
+        UploadEvidenceRequest, UploadEvidenceResponse, convert::required,
+        evidence_service_server::EvidenceService,
+    },
     service::Scope,
 };
 
 #[tonic::async_trait]
 impl EvidenceService for Api {
-    async fn upload_evidence(&self, request: Request<UploadEvidenceRequest>) -> Reply<UploadEvidenceResponse> {
+    async fn upload_evidence(
+        &self,
+        request: Request<UploadEvidenceRequest>,
+    ) -> Reply<UploadEvidenceResponse> {
         let chunk = required("chunk", request.into_inner().chunk)?.try_into()?;
         // The chunk's tag is the player's credential.
         Ok(UploadEvidenceResponse { complete: self.0.upload_evidence(&Scope::AllGames, chunk).await? }.into())

@@ -15,7 +15,10 @@ pub(super) fn probes(instruments: Instruments, readiness: watch::Receiver<Readin
         Err(reason) => (StatusCode::SERVICE_UNAVAILABLE, format!("{reason}\n")),
     };
     Router::new()
-        .route("/metrics", get(async move || ([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], instruments.render())))
+        .route(
+            "/metrics",
+            get(async move || ([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], instruments.render())),
+        )
         .route("/livez", get(async || "alive\n"))
         .route("/readyz", get(async move || ready()))
 }

@@ -19,8 +19,9 @@ use super::{
 };
 use crate::{
     proto::{
-        DESCRIPTORS, MAX_BATCH_BYTES, admin_service_server::AdminServiceServer, audit_service_server::AuditServiceServer,
-        evidence_service_server::EvidenceServiceServer, fault::Fault, shard_service_server::ShardServiceServer,
+        DESCRIPTORS, MAX_BATCH_BYTES, admin_service_server::AdminServiceServer,
+        audit_service_server::AuditServiceServer, evidence_service_server::EvidenceServiceServer,
+        fault::Fault, shard_service_server::ShardServiceServer,
     },
     protocol::chunk::MAX_CHUNK_BYTES,
     rules::RuleBook,
@@ -119,7 +120,8 @@ impl Server {
         let trusted = Listener::bind(config.listen).await?;
         let player = Listener::bind(config.player_listen).await?;
         let http = Listener::bind(config.http_listen).await?;
-        let addresses = Addresses { trusted: trusted.address()?, player: player.address()?, http: http.address()? };
+        let addresses =
+            Addresses { trusted: trusted.address()?, player: player.address()?, http: http.address()? };
 
         let (ready, readiness) = watch::channel(Err("waiting for the database and its schema"));
         let (health, trusted_routes) = trusted_routes(&service).await?;
@@ -130,7 +132,14 @@ impl Server {
         let mut listeners = JoinSet::new();
         listeners.spawn(trusted.serve(trusted_routes, service.draining.clone()));
         listeners.spawn(player.serve(player_routes(&service), service.draining.clone()));
-        Ok(Self { service, addresses, readiness, listeners, background, shutdown_timeout: config.shutdown_timeout })
+        Ok(Self {
+            service,
+            addresses,
+            readiness,
+            listeners,
+            background,
+            shutdown_timeout: config.shutdown_timeout,
+        })
     }
 
     /// The ports that it listens on.
@@ -162,7 +171,13 @@ impl Server {
 /// Waits for the schema, and then runs the background work. Losing the database later does not make a replica
 /// unready: all of them would be at once, and callers are better told UNAVAILABLE than not answered.
 async fn live(service: Arc<Service>, ready: watch::Sender<Readiness>, health: HealthReporter) {
-    while !service.store.query.run(async |db| schema::is_current(db).await).await.is_ok_and(|is_current| is_current) {
+    while !service
+        .store
+        .query
+        .run(async |db| schema::is_current(db).await)
+        .await
+        .is_ok_and(|is_current| is_current)
+    {
         tracing::warn!("waiting for the database and its schema, which `spotcheck migrate` creates");
         tokio::time::sleep(SCHEMA_POLL).await;
     }
@@ -195,5 +210,7 @@ async fn trusted_routes(service: &Arc<Service>) -> io::Result<(HealthReporter, R
 
 fn player_routes(service: &Arc<Service>) -> Router {
     let evidence = EvidenceServiceServer::new(Api(Arc::clone(service)));
-    Routes::new(evidence.max_decoding_message_size(MAX_CHUNK_BYTES + ENVELOPE_BYTES)).prepare().into_axum_router()
+    Routes::new(evidence.max_decoding_message_size(MAX_CHUNK_BYTES + ENVELOPE_BYTES))
+        .prepare()
+        .into_axum_router()
 }

@@ -3,7 +3,11 @@
 use tonic::Request;
 
 use super::{Api, Reply, open};
-use crate::proto::{convert::{self, required}, shard_service_server::ShardService, *};
+use crate::proto::{
+    convert::{self, required},
+    shard_service_server::ShardService,
+    *,
+};
 
 #[tonic::async_trait]
 impl ShardService for Api {
@@ -12,7 +16,10 @@ impl ShardService for Api {
         Ok(OpenSessionResponse { grant: Some(self.0.open_session(&scope, request).await?.into()) }.into())
     }
 
-    async fn take_over_session(&self, request: Request<TakeOverSessionRequest>) -> Reply<TakeOverSessionResponse> {
+    async fn take_over_session(
+        &self,
+        request: Request<TakeOverSessionRequest>,
+    ) -> Reply<TakeOverSessionResponse> {
         let (scope, request) = open(request)?;
         let counters = required("counters", request.counters)?.try_into()?;
         let request_id = required("request_id", convert::request_id(&request.request_id)?)?;
@@ -27,9 +34,13 @@ impl ShardService for Api {
         Ok(CloseSessionResponse { challenges: self.0.close_session(&scope, counters, ending).await? }.into())
     }
 
-    async fn submit_commitments(&self, request: Request<SubmitCommitmentsRequest>) -> Reply<SubmitCommitmentsResponse> {
+    async fn submit_commitments(
+        &self,
+        request: Request<SubmitCommitmentsRequest>,
+    ) -> Reply<SubmitCommitmentsResponse> {
         let (scope, request) = open(request)?;
-        Ok(SubmitCommitmentsResponse { refusals: self.0.submit_commitments(&scope, request.runs).await? }.into())
+        Ok(SubmitCommitmentsResponse { refusals: self.0.submit_commitments(&scope, request.runs).await? }
+            .into())
     }
 
     async fn watch_shard(&self, request: Request<WatchShardRequest>) -> Reply<WatchShardResponse> {
@@ -37,7 +48,10 @@ impl ShardService for Api {
         Ok(self.0.watch_shard(&scope, request).await?.into())
     }
 
-    async fn acknowledge_challenges(&self, request: Request<AcknowledgeChallengesRequest>) -> Reply<AcknowledgeChallengesResponse> {
+    async fn acknowledge_challenges(
+        &self,
+        request: Request<AcknowledgeChallengesRequest>,
+    ) -> Reply<AcknowledgeChallengesResponse> {
         let (scope, request) = open(request)?;
         let refusals = self.0.acknowledge_challenges(&scope, request.acknowledgements).await?;
         Ok(AcknowledgeChallengesResponse { refusals }.into())
@@ -49,9 +63,15 @@ impl ShardService for Api {
         Ok(RelayEvidenceResponse {}.into())
     }
 
-    async fn request_audit(&self, request: Request<ShardServiceRequestAuditRequest>) -> Reply<ShardServiceRequestAuditResponse> {
+    async fn request_audit(
+        &self,
+        request: Request<ShardServiceRequestAuditRequest>,
+    ) -> Reply<ShardServiceRequestAuditResponse> {
         let (scope, ShardServiceRequestAuditRequest { session_id, range, request_id }) = open(request)?;
-        let audit = self.0.request_audit(&scope, Origin::Shard, RequestAuditRequest { session_id, range, request_id }).await?;
+        let audit = self
+            .0
+            .request_audit(&scope, Origin::Shard, RequestAuditRequest { session_id, range, request_id })
+            .await?;
         Ok(ShardServiceRequestAuditResponse { audit: Some(audit) }.into())
     }
 

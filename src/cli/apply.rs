@@ -30,8 +30,11 @@ impl Apply {
         let applied = if self.dry_run {
             proto::ApplyGamesResponse { games }
         } else {
-            let reply = self.remote.call(self.remote.admin()?.apply_games(proto::ApplyGamesRequest { games })).await;
-            reply.map_err(|error| error.downcast_ref::<Fault>().and_then(|fault| file.locate(fault)).unwrap_or(error))?
+            let reply =
+                self.remote.call(self.remote.admin()?.apply_games(proto::ApplyGamesRequest { games })).await;
+            reply.map_err(|error| {
+                error.downcast_ref::<Fault>().and_then(|fault| file.locate(fault)).unwrap_or(error)
+            })?
         };
         if self.remote.json {
             return print_message(&applied);
@@ -39,9 +42,13 @@ impl Apply {
         let row = |game: proto::Game| {
             let policy = game.policy.unwrap_or_default();
             let rulesets: Vec<_> = game.rulesets.into_iter().map(|ruleset| ruleset.name).collect();
-            let [length, history, max_lag] = [policy.audit_cycle_length(), policy.history(), policy.max_lag()].map(|it| it.to_string());
+            let [length, history, max_lag] =
+                [policy.audit_cycle_length(), policy.history(), policy.max_lag()].map(|it| it.to_string());
             [game.name, policy.coverage().to_string(), length, history, max_lag, rulesets.join(", ")]
         };
-        print(table(["GAME", "COVERAGE", "AUDIT CYCLE", "HISTORY", "MAX LAG", "RULESETS"], applied.games.into_iter().map(row)))
+        print(table(
+            ["GAME", "COVERAGE", "AUDIT CYCLE", "HISTORY", "MAX LAG", "RULESETS"],
+            applied.games.into_iter().map(row),
+        ))
     }
 }

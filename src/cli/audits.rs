@@ -101,7 +101,8 @@ impl Audits {
         match self.command {
             Command::List { filter, limit, page_token } => {
                 let page_token = page_token.unwrap_or_default();
-                let request = proto::ListAuditsRequest { filter: Some(filter.into()), page_size: limit, page_token };
+                let request =
+                    proto::ListAuditsRequest { filter: Some(filter.into()), page_size: limit, page_token };
                 let page = remote.call(client.list_audits(request)).await?;
                 if remote.json { print_message(&page) } else { print_list(&page) }
             }
@@ -109,8 +110,14 @@ impl Audits {
             Command::Request { session, from, to, all_held, wait } => {
                 let start = from.map(Start::FromCycle).or(all_held.then_some(Start::AllHeld(true)));
                 let range = Some(proto::AuditRange { to_cycle: to.unwrap_or(0), start });
-                let request = proto::RequestAuditRequest { session_id: session, range, request_id: String::new() };
-                show(remote, remote.call(client.request_audit(request)).await?.audit.unwrap_or_default().id, wait).await
+                let request =
+                    proto::RequestAuditRequest { session_id: session, range, request_id: String::new() };
+                show(
+                    remote,
+                    remote.call(client.request_audit(request)).await?.audit.unwrap_or_default().id,
+                    wait,
+                )
+                .await
             }
         }
     }
@@ -137,11 +144,17 @@ fn print_list(page: &proto::ListAuditsResponse) -> Result<()> {
             audit.game.clone(),
             audit.player_id.clone(),
             cycles(audit.from_cycle, audit.to_cycle),
-            verdict.outcome().some_word().map_or_else(|| format!("({})", audit.phase().word().to_lowercase()), Into::into),
+            verdict
+                .outcome()
+                .some_word()
+                .map_or_else(|| format!("({})", audit.phase().word().to_lowercase()), Into::into),
             verdict.reason().some_word().unwrap_or_default().into(),
         ]
     };
-    print(table(["AUDIT", "CREATED", "GAME", "PLAYER", "CYCLES", "OUTCOME", "REASON"], page.audits.iter().map(row)))?;
+    print(table(
+        ["AUDIT", "CREATED", "GAME", "PLAYER", "CYCLES", "OUTCOME", "REASON"],
+        page.audits.iter().map(row),
+    ))?;
     if !page.next_page_token.is_empty() {
         eprintln!("There are more: add --page-token {}", page.next_page_token);
     }
@@ -162,7 +175,12 @@ fn print_audit(audit: &proto::Audit, revisions: &[proto::Verdict]) -> Result<()>
         ("Delivered", time(audit.deliver_time)),
     ]))?;
     for verdict in revisions {
-        print(format_args!("\nVerdict {}, at {}\n{}", verdict.revision, time(verdict.create_time), explain(verdict)))?;
+        print(format_args!(
+            "\nVerdict {}, at {}\n{}",
+            verdict.revision,
+            time(verdict.create_time),
+            explain(verdict)
+        ))?;
     }
     Ok(())
 }
@@ -179,7 +197,10 @@ pub(super) fn explain(verdict: &proto::Verdict) -> String {
 }
 
 pub(super) fn facts<const N: usize>(facts: [(&str, String); N]) -> String {
-    table(["", ""], facts.into_iter().filter(|(_, value)| !value.is_empty()).map(|(name, value)| [name.into(), value]))
+    table(
+        ["", ""],
+        facts.into_iter().filter(|(_, value)| !value.is_empty()).map(|(name, value)| [name.into(), value]),
+    )
 }
 
 fn cycles(from: u64, to: u64) -> String {

@@ -58,7 +58,11 @@ impl Demo {
         let interruption = process::interruption()?;
         let evidence_bytes = Parameters::default().max_evidence_bytes();
         let script = Script {
-            game: if self.database_url.is_some() { format!("tunnel-{:08x}", rand::random::<u32>()) } else { "tunnel".into() },
+            game: if self.database_url.is_some() {
+                format!("tunnel-{:08x}", rand::random::<u32>())
+            } else {
+                "tunnel".into()
+            },
             players: self.players as usize,
             cycles: self.cycles,
             coverage: self.coverage,
@@ -86,14 +90,19 @@ impl Demo {
 
     async fn play(&self, script: &Script, url: String) -> Result<Report> {
         schema::migrate(&url).await?;
-        let config = Config { works_on: Scope::Game(script.game.clone()), ..Config::new(url, MasterKey::from_bytes(rand::random())) };
+        let config = Config {
+            works_on: Scope::Game(script.game.clone()),
+            ..Config::new(url, MasterKey::from_bytes(rand::random()))
+        };
         let server = Server::start(config).await?;
         server.ready().await;
         let target = |address| Target::new(format!("http://{address}"));
         let (trusted, player_port) = (target(server.addresses().trusted), target(server.addresses().player));
 
         let Script { players, cycles, loss, coverage, .. } = *script;
-        self.say(&format!("{players} bots play {cycles} cycles each, with a loss of {loss} and a coverage of {coverage}."));
+        self.say(&format!(
+            "{players} bots play {cycles} cycles each, with a loss of {loss} and a coverage of {coverage}."
+        ));
         let bar = if self.json { ProgressBar::hidden() } else { ProgressBar::new(players as u64 * cycles) };
         bar.set_style(ProgressStyle::with_template("{bar:40} {human_pos} of {human_len} cycles")?);
         let progress = |played| {
@@ -116,10 +125,31 @@ impl Demo {
 }
 
 fn print_report(report: &Report) -> Result<()> {
-    let header = ["BEHAVIOUR", "PLAYERS", "CAUGHT", "STALLED", "STRETCHES", "PASSED", "FAILED", "SUSPECT", "INCONCLUSIVE"];
+    let header = [
+        "BEHAVIOUR",
+        "PLAYERS",
+        "CAUGHT",
+        "STALLED",
+        "STRETCHES",
+        "PASSED",
+        "FAILED",
+        "SUSPECT",
+        "INCONCLUSIVE",
+    ];
     let rows = report.behaviours.iter().map(|it| {
-        let figures = [it.players, it.caught, it.stalled, it.stretches, it.passed, it.failed, it.suspect, it.inconclusive];
-        std::array::from_fn(|column| if column == 0 { it.name.to_owned() } else { figures[column - 1].to_string() })
+        let figures = [
+            it.players,
+            it.caught,
+            it.stalled,
+            it.stretches,
+            it.passed,
+            it.failed,
+            it.suspect,
+            it.inconclusive,
+        ];
+        std::array::from_fn(
+            |column| if column == 0 { it.name.to_owned() } else { figures[column - 1].to_string() },
+        )
     });
     print(format_args!("\n{}\n", table(header, rows)))?;
     print("A stretch is one audit cycle of committed play, and the last four columns count audits.")?;

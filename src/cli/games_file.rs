@@ -53,11 +53,14 @@ impl GamesFile {
         let mut file = Self { games: Vec::new(), path: path.to_owned(), line_starts, lines: HashMap::new() };
         let root = DeTable::parse(&text).map_err(|error| {
             let line = file.line(error.span().unwrap_or_default().start);
-            let source: String = text.lines().nth(line - 1).unwrap_or_default().trim().chars().take(120).collect();
+            let source: String =
+                text.lines().nth(line - 1).unwrap_or_default().trim().chars().take(120).collect();
             anyhow!("{}:{line}: {}, in `{source}`", path.display(), error.message())
         })?;
         let root = DeValue::Table(root.into_inner());
-        for entry in file.entries(&Entry { name: String::new(), key: String::new(), value: &root }, &Keys::Settings)? {
+        for entry in
+            file.entries(&Entry { name: String::new(), key: String::new(), value: &root }, &Keys::Settings)?
+        {
             if entry.name != "games" {
                 return Err(file.error(&entry.key, "is not known; a game's table is [games.NAME]"));
             }
@@ -106,12 +109,18 @@ impl GamesFile {
         for entry in self.entries(table, &Keys::Settings)? {
             match entry.name.as_str() {
                 "kind" => match proto::RulesKind::from_word(&self.text(&entry)?.to_ascii_uppercase()) {
-                    proto::RulesKind::Unspecified => return Err(self.error(&entry.key, r#"must be "native" or "grpc""#)),
+                    proto::RulesKind::Unspecified => {
+                        return Err(self.error(&entry.key, r#"must be "native" or "grpc""#));
+                    }
                     kind => ruleset.set_kind(kind),
                 },
                 "build" => ruleset.build = self.text(&entry)?,
                 "endpoint" => ruleset.endpoint = self.text(&entry)?,
-                _ => return Err(self.error(&entry.key, format_args!("is not known; a ruleset has {RULESET_KEYS}"))),
+                _ => {
+                    return Err(
+                        self.error(&entry.key, format_args!("is not known; a ruleset has {RULESET_KEYS}"))
+                    );
+                }
             }
         }
         game::check_ruleset(&ruleset).map_err(|fault| self.fault(table, &fault))?;
@@ -120,12 +129,18 @@ impl GamesFile {
 
     /// A table's entries, in the order of the file.
     fn entries<'a>(&mut self, parent: &Entry<'a>, keys: &Keys) -> Result<Vec<Entry<'a>>> {
-        let table = parent.value.as_table().ok_or_else(|| self.error(&parent.key, format_args!("must be a table, as in [{}]", parent.key)))?;
+        let table = parent.value.as_table().ok_or_else(|| {
+            self.error(&parent.key, format_args!("must be a table, as in [{}]", parent.key))
+        })?;
         let mut pairs: Vec<_> = table.iter().collect();
         pairs.sort_by_key(|(name, _)| name.span().start);
         let mut entries: Vec<Entry<'_>> = Vec::new();
         for (written, value) in pairs {
-            let name = if *keys == Keys::Settings { written.get_ref().to_ascii_lowercase() } else { written.get_ref().to_string() };
+            let name = if *keys == Keys::Settings {
+                written.get_ref().to_ascii_lowercase()
+            } else {
+                written.get_ref().to_string()
+            };
             let key = if parent.key.is_empty() { name.clone() } else { format!("{}.{name}", parent.key) };
             self.lines.insert(key.clone(), self.line(written.span().start));
             if *keys == Keys::Settings && entries.iter().any(|entry| entry.name == name) {
@@ -137,9 +152,15 @@ impl GamesFile {
     }
 
     fn whole<T: TryFrom<i64>>(&self, entry: &Entry<'_>) -> Result<T> {
-        let number = entry.value.as_integer().ok_or_else(|| self.error(&entry.key, "must be a whole number, without quotes"))?;
-        let parsed = i64::from_str_radix(number.as_str(), number.radix()).ok().and_then(|it| T::try_from(it).ok());
-        parsed.ok_or_else(|| self.error(&entry.key, format_args!("is {}, which is out of range", number.as_str())))
+        let number = entry
+            .value
+            .as_integer()
+            .ok_or_else(|| self.error(&entry.key, "must be a whole number, without quotes"))?;
+        let parsed =
+            i64::from_str_radix(number.as_str(), number.radix()).ok().and_then(|it| T::try_from(it).ok());
+        parsed.ok_or_else(|| {
+            self.error(&entry.key, format_args!("is {}, which is out of range", number.as_str()))
+        })
     }
 
     fn number(&self, entry: &Entry<'_>) -> Result<f64> {
@@ -152,12 +173,21 @@ impl GamesFile {
     }
 
     fn duration(&self, entry: &Entry<'_>) -> Result<prost_types::Duration> {
-        let parsed = entry.value.as_str().and_then(|text| humantime::parse_duration(&text.trim().to_ascii_lowercase()).ok());
-        parsed.and_then(convert::duration).ok_or_else(|| self.error(&entry.key, r#"must be a time in quotes, such as "90s" or "10m""#))
+        let parsed = entry
+            .value
+            .as_str()
+            .and_then(|text| humantime::parse_duration(&text.trim().to_ascii_lowercase()).ok());
+        parsed
+            .and_then(convert::duration)
+            .ok_or_else(|| self.error(&entry.key, r#"must be a time in quotes, such as "90s" or "10m""#))
     }
 
     fn text(&self, entry: &Entry<'_>) -> Result<String> {
-        entry.value.as_str().map(|text| text.trim().to_owned()).ok_or_else(|| self.error(&entry.key, "must be text in quotes"))
+        entry
+            .value
+            .as_str()
+            .map(|text| text.trim().to_owned())
+            .ok_or_else(|| self.error(&entry.key, "must be text in quotes"))
     }
 
     fn line(&self, offset: usize) -> usize {

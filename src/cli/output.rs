@@ -22,12 +22,18 @@ pub(super) fn print_message(message: &impl prost::Name) -> Result<()> {
 
 /// Text from players, games or rules, with whatever could steer a terminal spelt out.
 pub(super) fn printable(text: &str) -> String {
-    let steers = |it: char| it.is_control() || matches!(it, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let steers = |it: char| {
+        it.is_control()
+            || matches!(it, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    };
     text.chars().map(|it| if steers(it) { it.escape_default().to_string() } else { it.to_string() }).collect()
 }
 
 /// Columns without rules. An empty `header` is left out.
-pub(super) fn table<const N: usize>(header: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> String {
+pub(super) fn table<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
     let mut table = Table::new();
     table.load_style(presets::NOTHING);
     if header.iter().any(|title| !title.is_empty()) {

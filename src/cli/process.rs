@@ -34,7 +34,10 @@ enum LogFormat {
 impl Logging {
     /// For commands whose output is not a log.
     pub(super) fn errors_only() -> Self {
-        Self { log: std::env::var("SPOTCHECK_LOG").unwrap_or_else(|_| "spotcheck=error".into()), log_format: LogFormat::Text }
+        Self {
+            log: std::env::var("SPOTCHECK_LOG").unwrap_or_else(|_| "spotcheck=error".into()),
+            log_format: LogFormat::Text,
+        }
     }
 
     pub(super) fn start(&self) -> Result<()> {
@@ -101,7 +104,8 @@ pub(super) fn secret(flag: &str, value: Option<&String>, file: Option<&Path>) ->
 /// Reads a file of at most `limit` bytes.
 pub(super) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    let read = std::fs::File::open(path).and_then(|file| io::Read::read_to_end(&mut io::Read::take(file, limit + 1), &mut bytes));
+    let read = std::fs::File::open(path)
+        .and_then(|file| io::Read::read_to_end(&mut io::Read::take(file, limit + 1), &mut bytes));
     if read.with_context(|| format!("cannot read {}", path.display()))? as u64 > limit {
         bail!("{} is larger than {limit} bytes", path.display());
     }

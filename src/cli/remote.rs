@@ -6,7 +6,8 @@ use tonic::{Response, Status};
 
 use crate::{
     proto::{
-        ErrorReason, MAX_REPLY_BYTES, admin_service_client::AdminServiceClient, audit_service_client::AuditServiceClient,
+        ErrorReason, MAX_REPLY_BYTES, admin_service_client::AdminServiceClient,
+        audit_service_client::AuditServiceClient,
     },
     shard::{Connection, Target, connection::attempt},
 };
@@ -14,7 +15,13 @@ use crate::{
 #[derive(Args)]
 pub(super) struct Remote {
     /// The server's port for shards and operators
-    #[arg(long, env = "SPOTCHECK_SERVER", default_value = "http://127.0.0.1:7470", value_name = "URL", global = true)]
+    #[arg(
+        long,
+        env = "SPOTCHECK_SERVER",
+        default_value = "http://127.0.0.1:7470",
+        value_name = "URL",
+        global = true
+    )]
     server: String,
     /// Print JSON
     #[arg(long, global = true)]

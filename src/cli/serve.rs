@@ -91,7 +91,8 @@ pub(super) struct Migrate {
 
 impl Database {
     pub(super) fn url(&self) -> Result<String> {
-        let url = process::secret("database-url", self.database_url.as_ref(), self.database_url_file.as_deref())?;
+        let url =
+            process::secret("database-url", self.database_url.as_ref(), self.database_url_file.as_deref())?;
         url.context("--database-url or --database-url-file is required")
     }
 }
@@ -100,7 +101,8 @@ impl Serve {
     pub(super) async fn run(self, rules: RuleBook) -> Result<()> {
         self.logging.start()?;
         let interruption = process::interruption()?;
-        let keys = process::secret("master-key", self.master_key.as_ref(), self.master_key_file.as_deref())?.unwrap_or_default();
+        let keys = process::secret("master-key", self.master_key.as_ref(), self.master_key_file.as_deref())?
+            .unwrap_or_default();
         let keys = keys.split([',', ' ', '\r', '\n']).filter(|key| !key.is_empty()).map(str::parse);
         let keys = keys.collect::<Result<Vec<MasterKey>, _>>()?;
         let Some((key, others)) = keys.split_first() else {
@@ -126,17 +128,22 @@ impl Dev {
     pub(super) async fn run(self, rules: RuleBook) -> Result<()> {
         self.logging.start()?;
         let interruption = process::interruption()?;
-        fs::create_dir_all(&self.data_dir).with_context(|| format!("cannot make {}", self.data_dir.display()))?;
+        fs::create_dir_all(&self.data_dir)
+            .with_context(|| format!("cannot make {}", self.data_dir.display()))?;
         let key = lasting_key(&self.data_dir.join("master.key"))?;
         let postgres = PrivatePostgres::start(Some(&self.data_dir.join("postgres")), &[])?;
         let url = postgres.url("postgres");
         schema::migrate(&url).await?;
         let Self { listen, player_listen, http_listen, .. } = self;
-        let server = Server::start(Config { listen, player_listen, http_listen, rules, ..Config::new(&url, key) }).await?;
+        let server =
+            Server::start(Config { listen, player_listen, http_listen, rules, ..Config::new(&url, key) })
+                .await?;
         server.ready().await;
         let at = server.addresses();
         if self.json {
-            print(serde_json::json!({"listen": at.trusted, "player_listen": at.player, "http_listen": at.http, "database_url": url}))?;
+            print(
+                serde_json::json!({"listen": at.trusted, "player_listen": at.player, "http_listen": at.http, "database_url": url}),
+            )?;
         } else {
             print(format_args!(
                 "Ready. Ctrl-C stops it.\n  shards and operators  http://{}\n  players               http://{}\n  \

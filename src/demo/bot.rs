@@ -110,7 +110,8 @@ pub(super) struct Bot {
 
 impl Bot {
     pub(super) fn new(behaviour: Behaviour, grant: &Grant, first: Message<'_>, first_cheat: Cycle) -> Self {
-        let recorder = || Recorder::new(&grant.client_key, grant.parameters, first).expect("this is message 0");
+        let recorder =
+            || Recorder::new(&grant.client_key, grant.parameters, first).expect("this is message 0");
         let mut bot = Self {
             behaviour,
             cheats: Vec::new(),
@@ -153,7 +154,11 @@ impl Bot {
             }
             Behaviour::Speed | Behaviour::RewriteHistory if is_due => {
                 action.step = pilot::dash(self.state.position, planned.step);
-                self.note(cycle, if self.alibi.is_some() { Reason::DiffMismatch } else { Reason::RuleViolation }, false);
+                self.note(
+                    cycle,
+                    if self.alibi.is_some() { Reason::DiffMismatch } else { Reason::RuleViolation },
+                    false,
+                );
             }
             _ if swapped.is_some() => self.note(cycle, Reason::ForgedMessage, true),
             _ => {}
@@ -166,7 +171,9 @@ impl Bot {
 
         let state = self.state.to_bytes();
         let record = |recorder: &mut Recorder, diff: [u8; 4]| {
-            recorder.record(message, &diff, |out| out.extend_from_slice(&state)).expect("the stream keeps the order");
+            recorder
+                .record(message, &diff, |out| out.extend_from_slice(&state))
+                .expect("the stream keeps the order");
         };
         record(&mut self.recorder, action.to_bytes());
         self.alibi.iter_mut().for_each(|alibi| record(alibi, planned.to_bytes()));
@@ -204,7 +211,10 @@ impl Bot {
 
     /// Adds gems behind the recorder's back, if the next cycle is the one to spend them in.
     fn edit_state(&mut self, cycle: Cycle, audit_cycle_length: Cycle) {
-        if self.behaviour == Behaviour::EditState && cycle + 1 == self.next_cheat && self.state.gems < DRINK_PRICE {
+        if self.behaviour == Behaviour::EditState
+            && cycle + 1 == self.next_cheat
+            && self.state.gems < DRINK_PRICE
+        {
             self.state.gems += DRINK_PRICE;
             if cycle > 0 && cycle.is_multiple_of(audit_cycle_length) {
                 self.note(cycle, Reason::StateMismatch, false);
@@ -221,5 +231,8 @@ impl Bot {
 
 /// The cheat that an audit of `from + 1 ..= to` must name.
 pub(crate) fn first_cheat(cheats: &[Cheat], from: Cycle, to: Cycle) -> Option<Cheat> {
-    cheats.iter().copied().find(|it| it.cycle <= to && (it.cycle > from || (it.cycle == from && it.shows_at_start)))
+    cheats
+        .iter()
+        .copied()
+        .find(|it| it.cycle <= to && (it.cycle > from || (it.cycle == from && it.shows_at_start)))
 }

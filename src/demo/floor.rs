@@ -79,10 +79,18 @@ impl Floor {
     }
 
     /// Adds a bot that plays for `cycles`, and returns its place among the players.
-    pub fn join(&mut self, ruleset: &str, behaviour: Behaviour, cycles: Cycle, weather: Weather, seed: u64) -> usize {
+    pub fn join(
+        &mut self,
+        ruleset: &str,
+        behaviour: Behaviour,
+        cycles: Cycle,
+        weather: Weather,
+        seed: u64,
+    ) -> usize {
         let index = self.players.len();
         let (id, shard) = (format!("{}-{}", behaviour.name(), index + 1), index % self.shards.len());
-        self.by_ticket.insert(self.shards[shard].open(ruleset, &id, &format!("match-{}", index / 10 + 1)), index);
+        self.by_ticket
+            .insert(self.shards[shard].open(ruleset, &id, &format!("match-{}", index / 10 + 1)), index);
         let stage = Stage::Joining { cycles, weather, seed };
         self.players.push(Player { id, behaviour, session: None, committed: 0, shard, stage });
         index
@@ -174,7 +182,9 @@ impl Floor {
 
     fn handle(&mut self, shard: usize, event: Event) -> Option<()> {
         let index = match &event {
-            Event::Opened(ticket, _) | Event::Resumed(ticket, _) | Event::Unaudited(ticket, _) => self.by_ticket.remove(ticket),
+            Event::Opened(ticket, _) | Event::Resumed(ticket, _) | Event::Unaudited(ticket, _) => {
+                self.by_ticket.remove(ticket)
+            }
             Event::Challenge(session, _) | Event::Closed(session, _) => self.by_session.get(session).copied(),
             _ => None,
         };
@@ -184,7 +194,8 @@ impl Floor {
             Event::Opened(_, grant) => {
                 let player = player?;
                 let Stage::Joining { cycles, weather, seed } = player.stage else { return None };
-                player.stage = Stage::Seated(Seat::new(&grant, player.behaviour, cycles, weather, seed).into());
+                player.stage =
+                    Stage::Seated(Seat::new(&grant, player.behaviour, cycles, weather, seed).into());
                 player.session = Some(grant.session);
                 self.by_session.insert(grant.session, index?);
             }
@@ -240,8 +251,11 @@ impl Backend for Reach<'_> {
     }
 
     fn upload(&mut self, chunk: Chunk) {
-        let (client, request) = (self.uploads.client.clone(), proto::UploadEvidenceRequest { chunk: Some(chunk.into()) });
-        let upload = async move { insist(|| async { client.clone().upload_evidence(request.clone()).await }).await.map(drop) };
+        let (client, request) =
+            (self.uploads.client.clone(), proto::UploadEvidenceRequest { chunk: Some(chunk.into()) });
+        let upload = async move {
+            insist(|| async { client.clone().upload_evidence(request.clone()).await }).await.map(drop)
+        };
         self.uploads.running.spawn(upload);
     }
 

@@ -47,7 +47,9 @@ impl Pilot {
         };
         let pace = if hurries && state.stamina >= SPRINT_COST { SPRINT } else { WALK };
         let mut ways = towards(pace.into()).into_iter().zip(towards(LOOKAHEAD));
-        if let Some((step, ahead)) = ways.find(|&(step, _)| step != (0, 0) && (self.ignores_rock || at.moved(step).has_room())) {
+        if let Some((step, ahead)) =
+            ways.find(|&(step, _)| step != (0, 0) && (self.ignores_rock || at.moved(step).has_room()))
+        {
             let (from, to) = (at.cell(), at.moved(ahead).cell());
             self.crossing = (from != to).then_some(Crossing { from, to });
             if [from, update.cell].contains(&at.moved(step).cell()) {
@@ -61,7 +63,14 @@ impl Pilot {
 /// A step that is too long, and otherwise legal. It follows `heading` where there is room.
 pub(super) fn dash(at: Point, heading: (i8, i8)) -> (i8, i8) {
     const DASH: i8 = SPRINT as i8 + 4;
-    let ways = [(heading.0.signum() * DASH, heading.1.signum() * DASH), (DASH, 0), (-DASH, 0), (0, DASH), (0, -DASH)];
-    let is_clear = |&step: &(i8, i8)| step != (0, 0) && at.moved(step).has_room() && at.moved(step).cell() == at.cell();
+    let ways = [
+        (heading.0.signum() * DASH, heading.1.signum() * DASH),
+        (DASH, 0),
+        (-DASH, 0),
+        (0, DASH),
+        (0, -DASH),
+    ];
+    let is_clear =
+        |&step: &(i8, i8)| step != (0, 0) && at.moved(step).has_room() && at.moved(step).cell() == at.cell();
     ways.into_iter().find(is_clear).unwrap_or((DASH, 0))
 }

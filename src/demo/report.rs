@@ -64,7 +64,10 @@ impl Report {
     pub(super) async fn gather(script: &Script, connection: Connection, floor: &Floor) -> Result<Self> {
         let client = AuditServiceClient::new(connection);
         let filter = proto::AuditFilter { game: script.game.clone(), ..Default::default() };
-        while !all_audits(&client, proto::AuditFilter { unfinished: true, ..filter.clone() }).await?.is_empty() {
+        while !all_audits(&client, proto::AuditFilter { unfinished: true, ..filter.clone() })
+            .await?
+            .is_empty()
+        {
             tokio::time::sleep(POLL_INTERVAL).await;
         }
         let mut verdicts: HashMap<_, Vec<_>> = HashMap::new();
@@ -74,15 +77,27 @@ impl Report {
 
         let behaviours = Behaviour::ALL.map(|it| Tally { name: it.name(), ..Tally::default() }).into();
         let Script { seed, coverage, .. } = *script;
-        let mut report = Self { game: script.game.clone(), seed, coverage, behaviours, sessions: Vec::new(), example: None };
+        let mut report = Self {
+            game: script.game.clone(),
+            seed,
+            coverage,
+            behaviours,
+            sessions: Vec::new(),
+            example: None,
+        };
         for player in floor.players() {
-            let request = proto::GetSessionRequest { session_id: player.session.map(|id| id.to_string()).unwrap_or_default() };
+            let request = proto::GetSessionRequest {
+                session_id: player.session.map(|id| id.to_string()).unwrap_or_default(),
+            };
             let stored = insist(|| async { client.clone().get_session(request.clone()).await }).await?;
             let session = stored.session.unwrap_or_default();
-            let (served, committed) = (session.counters.as_ref().map_or(0, |it| it.served), stored.last_stored_cycle);
+            let (served, committed) =
+                (session.counters.as_ref().map_or(0, |it| it.served), stored.last_stored_cycle);
             let verdicts = verdicts.remove(&player.id).unwrap_or_default();
-            let count = |outcome| verdicts.iter().filter(|verdict| verdict.outcome() == outcome).count() as u64;
-            let first_failure = verdicts.iter().filter(|it| it.outcome() == Outcome::Failed).min_by_key(|it| it.cycle);
+            let count =
+                |outcome| verdicts.iter().filter(|verdict| verdict.outcome() == outcome).count() as u64;
+            let first_failure =
+                verdicts.iter().filter(|it| it.outcome() == Outcome::Failed).min_by_key(|it| it.cycle);
 
             let tally = &mut report.behaviours[player.behaviour as usize];
             tally.players += 1;
@@ -99,7 +114,9 @@ impl Report {
                 ending: session.ending().word(),
                 served,
                 committed,
-                first_cheat: player.first_cheat(0, committed).map(|(cycle, reason)| Fact { cycle, reason: reason.word() }),
+                first_cheat: player
+                    .first_cheat(0, committed)
+                    .map(|(cycle, reason)| Fact { cycle, reason: reason.word() }),
                 first_failure: first_failure.map(|it| Fact { cycle: it.cycle(), reason: it.reason().word() }),
             });
             let candidates = report.example.iter().chain(first_failure);
@@ -110,8 +127,12 @@ impl Report {
 }
 
 /// Every page.
-pub(crate) async fn all_audits(client: &AuditServiceClient<Connection>, filter: proto::AuditFilter) -> Result<Vec<proto::Audit>> {
-    let mut request = proto::ListAuditsRequest { filter: Some(filter), page_size: 1000, page_token: String::new() };
+pub(crate) async fn all_audits(
+    client: &AuditServiceClient<Connection>,
+    filter: proto::AuditFilter,
+) -> Result<Vec<proto::Audit>> {
+    let mut request =
+        proto::ListAuditsRequest { filter: Some(filter), page_size: 1000, page_token: String::new() };
     let mut audits = Vec::new();
     loop {
         let page = insist(|| async { client.clone().list_audits(request.clone()).await }).await?;

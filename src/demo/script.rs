@@ -39,16 +39,25 @@ pub(crate) fn tunnel_game(name: &str, policy: proto::Policy) -> proto::ApplyGame
         build: tunnel::BUILD.into(),
         ..Default::default()
     };
-    proto::ApplyGamesRequest { games: vec![proto::Game { name: name.into(), policy: Some(policy), rulesets: vec![ruleset] }] }
+    proto::ApplyGamesRequest {
+        games: vec![proto::Game { name: name.into(), policy: Some(policy), rulesets: vec![ruleset] }],
+    }
 }
 
 impl Script {
     /// Plays against a server, telling `progress` how many cycles have been committed.
-    pub(crate) async fn run(&self, trusted: &Target, player_port: &Target, progress: impl Fn(u64)) -> io::Result<Report> {
+    pub(crate) async fn run(
+        &self,
+        trusted: &Target,
+        player_port: &Target,
+        progress: impl Fn(u64),
+    ) -> io::Result<Report> {
         let connection = trusted.connect().map_err(io::Error::other)?;
         let request = tunnel_game(&self.game, self.policy());
         let admin = AdminServiceClient::new(connection.clone());
-        insist(|| async { admin.clone().apply_games(request.clone()).await }).await.map_err(io::Error::other)?;
+        insist(|| async { admin.clone().apply_games(request.clone()).await })
+            .await
+            .map_err(io::Error::other)?;
 
         let mut config = shard::Config::new(trusted.clone(), &self.game);
         (config.watch_wait, config.open_timeout) = (Duration::ZERO, Duration::from_mins(5));
@@ -86,7 +95,13 @@ impl Script {
         while !floor.is_empty() {
             let before: Vec<_> = floor.players().iter().map(|player| player.committed).collect();
             let mut ticks = if floor.is_waiting() { 0 } else { TICKS_PER_RUN };
-            while ticks > 0 && floor.players().iter().zip(&before).all(|(player, before)| player.committed < before + cycles_per_turn) {
+            while ticks > 0
+                && floor
+                    .players()
+                    .iter()
+                    .zip(&before)
+                    .all(|(player, before)| player.committed < before + cycles_per_turn)
+            {
                 floor.tick();
                 ticks -= 1;
             }
@@ -102,7 +117,9 @@ impl Script {
             if let Some(fault) = floor.faults.pop() {
                 return Err(fault);
             }
-            progress(floor.players().iter().map(|it| if it.has_left() { self.cycles } else { it.committed }).sum());
+            progress(
+                floor.players().iter().map(|it| if it.has_left() { self.cycles } else { it.committed }).sum(),
+            );
         }
         Ok(())
     }

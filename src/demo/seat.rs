@@ -92,7 +92,13 @@ pub(super) struct Seat {
 
 impl Seat {
     /// A session that lasts for `cycles`.
-    pub(super) fn new(grant: &Grant, behaviour: Behaviour, cycles: Cycle, weather: Weather, seed: u64) -> Self {
+    pub(super) fn new(
+        grant: &Grant,
+        behaviour: Behaviour,
+        cycles: Cycle,
+        weather: Weather,
+        seed: u64,
+    ) -> Self {
         let mut rng = Rng::seed_from_u64(seed);
         let first_cheat = rng.random_range(1..=FIRST_CHEAT_BY.min(cycles));
         // So far from the crawlway that walking towards it hits the rock in that very cycle.
@@ -132,7 +138,9 @@ impl Seat {
     /// Takes the gate away, for a handoff.
     pub(super) fn leave_shard(&mut self) -> Option<Gate> {
         self.gate()?;
-        let Stage::Playing(gate) = std::mem::replace(&mut self.stage, Stage::Moving(Vec::new())) else { return None };
+        let Stage::Playing(gate) = std::mem::replace(&mut self.stage, Stage::Moving(Vec::new())) else {
+            return None;
+        };
         Some(*gate)
     }
 
@@ -174,7 +182,9 @@ impl Seat {
         self.now += 1;
         match self.stage {
             Stage::Over | Stage::Moving(_) => {}
-            _ if !self.is_connected || self.unheeded_packets > PATIENCE => self.end(Ending::Abandoned, backend),
+            _ if !self.is_connected || self.unheeded_packets > PATIENCE => {
+                self.end(Ending::Abandoned, backend)
+            }
             _ => {
                 self.hear_player(backend);
                 self.serve(backend);
@@ -227,7 +237,11 @@ impl Seat {
                 self.stage = Stage::Closing(backend.close(gate, Ending::Clean));
             }
         }
-        self.down.1.send(self.now, &mut self.rng, DownPacket { segment: self.down.0.segment(), committed: self.committed });
+        self.down.1.send(
+            self.now,
+            &mut self.rng,
+            DownPacket { segment: self.down.0.segment(), committed: self.committed },
+        );
     }
 
     fn run_player(&mut self, backend: &mut impl Backend) {
@@ -237,14 +251,22 @@ impl Seat {
                 self.up.0.advance();
                 match frame {
                     Down::Message(cycle, payload, tag) => {
-                        self.bot.play(Message { cycle: *cycle, payload, tag: *tag }, self.audit_cycle_length, &mut self.rng);
+                        self.bot.play(
+                            Message { cycle: *cycle, payload, tag: *tag },
+                            self.audit_cycle_length,
+                            &mut self.rng,
+                        );
                     }
                     Down::Challenge(challenge) => self.answer(challenge, backend),
                     Down::Farewell => self.up.0.push(Up::Goodbye),
                 }
             }
         }
-        let packet = UpPacket { segment: self.up.0.segment(), commitments: self.bot.commitments(), crossing: self.bot.crossing() };
+        let packet = UpPacket {
+            segment: self.up.0.segment(),
+            commitments: self.bot.commitments(),
+            crossing: self.bot.crossing(),
+        };
         self.up.1.send(self.now, &mut self.rng, packet);
     }
 
@@ -254,7 +276,11 @@ impl Seat {
             Behaviour::QuitWhenChallenged => self.is_connected = false,
             _ => {
                 for chunk in self.bot.answer(challenge).chunks(CHUNK_BYTES) {
-                    if self.relays_evidence { self.up.0.push(Up::Chunk(chunk)) } else { backend.upload(chunk) }
+                    if self.relays_evidence {
+                        self.up.0.push(Up::Chunk(chunk))
+                    } else {
+                        backend.upload(chunk)
+                    }
                 }
             }
         }

@@ -58,7 +58,12 @@ pub(crate) fn batch<T>(field: &str, items: &[T]) -> Result<()> {
 
 /// Negative is as good as none, and too long as good as the longest.
 pub(crate) fn wait(wait: Option<prost_types::Duration>, longest: Duration) -> Duration {
-    wait.and_then(|wait| Duration::try_from(wait).ok()).unwrap_or_default().min(longest)
+    wait.and_then(span).unwrap_or_default().min(longest)
+}
+
+/// `None` if it is negative. The conversion in `prost_types` overflows on the most negative value.
+pub(crate) fn span(it: prost_types::Duration) -> Option<Duration> {
+    Some(Duration::new(it.seconds.try_into().ok()?, it.nanos.try_into().ok()?))
 }
 
 pub(crate) fn duration(duration: Duration) -> Option<prost_types::Duration> {
@@ -67,16 +72,24 @@ pub(crate) fn duration(duration: Duration) -> Option<prost_types::Duration> {
 
 pub(crate) fn check_chunk(offset: u64, length: usize, total: u64) -> Result<()> {
     if length > MAX_CHUNK_BYTES || (length == 0 && total > 0) {
-        return Err(Fault::invalid("data", format_args!("has {length} bytes, and must have from 1 to {MAX_CHUNK_BYTES}")));
+        return Err(Fault::invalid(
+            "data",
+            format_args!("has {length} bytes, and must have from 1 to {MAX_CHUNK_BYTES}"),
+        ));
     }
     if offset.checked_add(length as u64).is_none_or(|end| end > total) {
-        return Err(Fault::invalid("offset", format_args!("is {offset}, so {length} bytes run past the total of {total}")));
+        return Err(Fault::invalid(
+            "offset",
+            format_args!("is {offset}, so {length} bytes run past the total of {total}"),
+        ));
     }
     Ok(())
 }
 
 fn array<const N: usize>(field: &str, bytes: &[u8]) -> Result<[u8; N]> {
-    bytes.try_into().map_err(|_| Fault::invalid(field, format_args!("has {} bytes, and must have {N}", bytes.len())))
+    bytes
+        .try_into()
+        .map_err(|_| Fault::invalid(field, format_args!("has {} bytes, and must have {N}", bytes.len())))
 }
 
 impl From<InvalidParameters> for Fault {
@@ -128,7 +141,10 @@ impl TryFrom<proto::Grant> for Grant {
 
     fn try_from(it: proto::Grant) -> Result<Self> {
         if it.protocol_version != VERSION {
-            return Err(Fault::invalid("protocol_version", format_args!("is {}, not {VERSION}", it.protocol_version)));
+            return Err(Fault::invalid(
+                "protocol_version",
+                format_args!("is {}, not {VERSION}", it.protocol_version),
+            ));
         }
         Ok(Self::new(
             id("session_id", &it.session_id)?,
@@ -142,7 +158,8 @@ impl TryFrom<proto::Grant> for Grant {
 
 impl From<Run> for proto::Run {
     fn from(it: Run) -> Self {
-        let state_tag = |&(cycle, tag): &(u64, Tag)| proto::StateTag { cycle, tag: Bytes::copy_from_slice(&tag.0) };
+        let state_tag =
+            |&(cycle, tag): &(u64, Tag)| proto::StateTag { cycle, tag: Bytes::copy_from_slice(&tag.0) };
         Self {
             session_id: it.session.to_string(),
             first_cycle: it.first_cycle,
@@ -156,7 +173,8 @@ impl TryFrom<proto::Run> for Run {
     type Error = Fault;
 
     fn try_from(it: proto::Run) -> Result<Self> {
-        let state_tags = it.state_tags.iter().map(|it| Ok((it.cycle, Tag(array("state_tags.tag", &it.tag)?))));
+        let state_tags =
+            it.state_tags.iter().map(|it| Ok((it.cycle, Tag(array("state_tags.tag", &it.tag)?))));
         let state_tags = state_tags.collect::<Result<_>>()?;
         Ok(Self::new(id("session_id", &it.session_id)?, it.first_cycle, it.diff_tags.into(), state_tags)?)
     }
@@ -173,7 +191,8 @@ impl TryFrom<proto::GateCounters> for Counters {
 
     fn try_from(it: proto::GateCounters) -> Result<Self> {
         let proto::GateCounters { session_id, epoch, served, committed, last_state_tag } = it;
-        let counters = Self { session: id("session_id", &session_id)?, epoch, served, committed, last_state_tag };
+        let counters =
+            Self { session: id("session_id", &session_id)?, epoch, served, committed, last_state_tag };
         if !counters.are_ordered() {
             let problem = format_args!("must have last_state_tag <= committed <= served <= {MAX_CYCLE}");
             return Err(Fault::invalid("counters", problem));

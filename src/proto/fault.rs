@@ -49,7 +49,11 @@ impl Fault {
     pub(crate) fn is_final(&self) -> bool {
         matches!(
             self.code(),
-            Code::InvalidArgument | Code::NotFound | Code::FailedPrecondition | Code::AlreadyExists | Code::OutOfRange
+            Code::InvalidArgument
+                | Code::NotFound
+                | Code::FailedPrecondition
+                | Code::AlreadyExists
+                | Code::OutOfRange
         )
     }
 
@@ -107,9 +111,13 @@ impl From<Status> for Fault {
             return Self::new(ErrorReason::Unavailable, format!("no answer from the service: {cause}"));
         };
         Self {
-            reason: ErrorReason::from_str_name(&format!("{REASON_PREFIX}{}", info.reason)).unwrap_or_default(),
+            reason: ErrorReason::from_str_name(&format!("{REASON_PREFIX}{}", info.reason))
+                .unwrap_or_default(),
             message: status.message().to_owned(),
-            field: details.bad_request().and_then(|it| it.field_violations.first()).map(|it| it.field.clone()),
+            field: details
+                .bad_request()
+                .and_then(|it| it.field_violations.first())
+                .map(|it| it.field.clone()),
         }
     }
 }

@@ -70,7 +70,10 @@ impl TryFrom<proto::Game> for Game {
     fn try_from(it: proto::Game) -> Result<Self> {
         check_name(&it.name)?;
         if it.rulesets.len() > MAX_RULESETS_PER_CALL {
-            return Err(Fault::invalid("rulesets", format_args!("has more than {MAX_RULESETS_PER_CALL} items")));
+            return Err(Fault::invalid(
+                "rulesets",
+                format_args!("has more than {MAX_RULESETS_PER_CALL} items"),
+            ));
         }
         let mut rulesets = BTreeMap::new();
         for ruleset in it.rulesets {
@@ -95,7 +98,10 @@ pub(crate) fn check_name(name: &str) -> Result<()> {
     if (1..=MAX_NAME_BYTES).contains(&name.len()) && name.bytes().all(is_allowed) {
         return Ok(());
     }
-    Err(Fault::invalid("name", format_args!("must be 1 to {MAX_NAME_BYTES} ASCII letters, digits, '.', '_' or '-'")))
+    Err(Fault::invalid(
+        "name",
+        format_args!("must be 1 to {MAX_NAME_BYTES} ASCII letters, digits, '.', '_' or '-'"),
+    ))
 }
 
 pub(crate) fn check_ruleset(ruleset: &proto::Ruleset) -> Result<()> {
@@ -123,7 +129,7 @@ fn share(field: &str, value: f64) -> Result<f64> {
 }
 
 fn duration(field: &str, value: Option<prost_types::Duration>, usual: Duration) -> Result<Duration> {
-    let value = value.map_or(Some(usual), |value| Duration::try_from(value).ok());
+    let value = value.map_or(Some(usual), convert::span);
     let value = value.filter(|value| DURATIONS.contains(value));
     // The database keeps microseconds at best.
     let whole_milliseconds = |value: Duration| Duration::from_millis(value.as_millis() as u64);

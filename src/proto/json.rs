@@ -13,9 +13,14 @@ pub(crate) static POOL: LazyLock<DescriptorPool> =
 
 /// Null for a message that JSON cannot hold, such as one with a time past the year 9999.
 pub(crate) fn to_value<M: Name>(message: &M) -> Value {
-    let options = SerializeOptions::new().use_proto_field_name(true).stringify_64_bit_integers(false).skip_default_fields(false);
+    let options = SerializeOptions::new()
+        .use_proto_field_name(true)
+        .stringify_64_bit_integers(false)
+        .skip_default_fields(false);
     let convert = || {
-        let dynamic = DynamicMessage::decode(POOL.get_message_by_name(&M::full_name())?, &*message.encode_to_vec()).ok()?;
+        let dynamic =
+            DynamicMessage::decode(POOL.get_message_by_name(&M::full_name())?, &*message.encode_to_vec())
+                .ok()?;
         dynamic.serialize_with_options(serde_json::value::Serializer, &options).ok()
     };
     convert().unwrap_or_default()

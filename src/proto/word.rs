@@ -15,7 +15,6 @@ pub(crate) trait Word: Copy + Default + PartialEq + Into<i32> {
     fn some_word(self) -> Option<&'static str> {
         (self != Self::default()).then(|| self.word())
     }
-
 }
 
 macro_rules! words {

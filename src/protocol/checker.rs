@@ -17,7 +17,12 @@ pub(crate) struct Checker<'a> {
 }
 
 impl<'a> Checker<'a> {
-    pub(crate) fn new(server: &ServerKey, client: &ClientKey, ledger: &'a Ledger, rules: &'a dyn Replay) -> Self {
+    pub(crate) fn new(
+        server: &ServerKey,
+        client: &ClientKey,
+        ledger: &'a Ledger,
+        rules: &'a dyn Replay,
+    ) -> Self {
         Self { server: server.tagger(), client: client.tagger(), ledger, rules }
     }
 
@@ -69,7 +74,8 @@ impl<'a> Checker<'a> {
                 Err(Stop::Fault(fault)) => return Err(fault),
                 // That state is the rules' own result, so refusing it says nothing about the client.
                 Err(Stop::Rejected(cycle, rejection)) if cycle == from && replayed.is_some() => {
-                    let detail = format!("the rules refuse the state that they reached at cycle {cycle}: {rejection}");
+                    let detail =
+                        format!("the rules refuse the state that they reached at cycle {cycle}: {rejection}");
                     return Err(RulesFault::Crashed(detail));
                 }
                 Err(Stop::Rejected(cycle, rejection)) => return Ok(rejected(cycle, &rejection)),
@@ -89,6 +95,7 @@ impl<'a> Checker<'a> {
 
 fn rejected(cycle: Cycle, rejection: &Rejection) -> Finding {
     // The shard chose the state at cycle 0.
-    let reason = if rejection.blames_shard || cycle == 0 { Reason::BadMessage } else { Reason::RuleViolation };
+    let reason =
+        if rejection.blames_shard || cycle == 0 { Reason::BadMessage } else { Reason::RuleViolation };
     Finding::new(reason, &rejection.detail).at(cycle).under_rule(&rejection.rule)
 }

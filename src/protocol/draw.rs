@@ -29,18 +29,21 @@ pub(crate) fn sealed_by(run: &Run, parameters: &Parameters) -> impl Iterator<Ite
     let length = parameters.length();
     let by_tag = run.state_tags.iter().map(move |(cycle, _)| cycle / length);
     let by_last_carrier = run.first_cycle / length..(run.last_cycle() + 1) / length;
-    by_tag
-        .chain(by_last_carrier)
-        .filter(|&end| end > 0)
-        .map(move |end| Stretch { index: end - 1, from: (end - 1) * length, to: end * length })
+    by_tag.chain(by_last_carrier).filter(|&end| end > 0).map(move |end| Stretch {
+        index: end - 1,
+        from: (end - 1) * length,
+        to: end * length,
+    })
 }
 
 /// The stretches to draw when a session closes: all that the client still holds. That takes in the unsealed ones at
 /// the end, and any whose sealing run was lost.
 pub(crate) fn left_at_close(counters: &Counters, parameters: &Parameters) -> impl Iterator<Item = Stretch> {
     let length = parameters.length();
-    (parameters.held_since(counters.served + 1) / length..counters.committed.div_ceil(length)).map(move |index| {
-        let from = parameters.anchored(index * length, counters.last_state_tag);
-        Stretch { index, from, to: counters.committed.min((index + 1) * length) }
-    })
+    (parameters.held_since(counters.served + 1) / length..counters.committed.div_ceil(length)).map(
+        move |index| {
+            let from = parameters.anchored(index * length, counters.last_state_tag);
+            Stretch { index, from, to: counters.committed.min((index + 1) * length) }
+        },
+    )
 }

@@ -48,11 +48,15 @@ impl<'a> Evidence<'a> {
         let mut evidence = Self { steps, ..Self::default() };
         while !bytes.is_empty() {
             match encoding::decode_key(&mut bytes)? {
-                (1, wire) => encoding::uint64::merge(wire, &mut evidence.from, &mut bytes, DecodeContext::default())?,
+                (1, wire) => {
+                    encoding::uint64::merge(wire, &mut evidence.from, &mut bytes, DecodeContext::default())?
+                }
                 (2, wire) => evidence.state = read_bytes(wire, &mut bytes)?,
                 (3, _) if evidence.steps.len() == max_steps => return Err(Malformed::TooManySteps),
                 (3, wire) => evidence.steps.push(Step::read(read_bytes(wire, &mut bytes)?)?),
-                (4, wire) => encoding::bool::merge(wire, &mut evidence.not_held, &mut bytes, DecodeContext::default())?,
+                (4, wire) => {
+                    encoding::bool::merge(wire, &mut evidence.not_held, &mut bytes, DecodeContext::default())?
+                }
                 (field, wire) => encoding::skip_field(wire, field, &mut bytes, DecodeContext::default())?,
             }
         }

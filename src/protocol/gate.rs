@@ -146,7 +146,8 @@ impl Gate {
 
     fn at(grant: &Grant, counters: Counters) -> Self {
         let first_cycle = counters.committed + 1;
-        let pending = Run { session: grant.session, first_cycle, diff_tags: Vec::new(), state_tags: Vec::new() };
+        let pending =
+            Run { session: grant.session, first_cycle, diff_tags: Vec::new(), state_tags: Vec::new() };
         Self { parameters: grant.parameters, tagger: grant.server_key.tagger(), counters, pending }
     }
 

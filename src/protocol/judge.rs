@@ -101,10 +101,15 @@ impl Duty {
             // This waited for the deadline, in case it answered a second delivery and the first answer was slower.
             (Some(_), _) => {
                 let from = self.obliged_from();
-                found(Reason::EvidenceNotHeld, &format!("the client had to answer from cycle {from}, and starts later"))
+                found(
+                    Reason::EvidenceNotHeld,
+                    &format!("the client had to answer from cycle {from}, and starts later"),
+                )
             }
             (None, Some(Ending::Abandoned)) => found(Reason::Abandoned, "the player left without answering"),
-            (None, _) => found(Reason::Unanswered, "the challenge was delivered, and no evidence came in time"),
+            (None, _) => {
+                found(Reason::Unanswered, "the challenge was delivered, and no evidence came in time")
+            }
         }
     }
 }

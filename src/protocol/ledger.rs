@@ -34,7 +34,13 @@ impl Ledger {
     }
 
     /// A ledger for cycles `from + 1 ..= to`. Runs outside `from ..= horizon` are ignored.
-    pub(crate) fn new(parameters: Parameters, from: Cycle, to: Cycle, committed: Cycle, runs: &[Run]) -> Self {
+    pub(crate) fn new(
+        parameters: Parameters,
+        from: Cycle,
+        to: Cycle,
+        committed: Cycle,
+        runs: &[Run],
+    ) -> Self {
         let mut diffs = Column::new(Self::horizon(&parameters, to) - from + 1);
         let mut states = Column::new((to - from) / parameters.length() + 1);
         for run in runs {
@@ -65,10 +71,13 @@ impl Ledger {
 
     /// What in the commitments themselves keeps cycles `from + 1 ..= to` from passing.
     pub(crate) fn flaw(&self, from: Cycle) -> Option<Finding> {
-        let boundaries = || (from..=self.to).step_by(self.parameters.length() as usize).filter(|&cycle| cycle > 0);
+        let boundaries =
+            || (from..=self.to).step_by(self.parameters.length() as usize).filter(|&cycle| cycle > 0);
         let rival_diffs = self.diffs.rivals.keys().map(|&position| self.from + position as Cycle);
         let rival_states = boundaries().filter(|&cycle| self.states.has_rivals(self.state_position(cycle)));
-        if let Some(cycle) = rival_diffs.filter(|cycle| (from + 1..=self.to).contains(cycle)).chain(rival_states).min() {
+        if let Some(cycle) =
+            rival_diffs.filter(|cycle| (from + 1..=self.to).contains(cycle)).chain(rival_states).min()
+        {
             let detail = "the shard forwarded two different commitments for this cycle";
             return Some(Finding::new(Reason::ConflictingCommitment, detail).at(cycle));
         }

@@ -138,7 +138,8 @@ impl Recorder {
         } else {
             self.collect_state_tag()
         };
-        let commitment = Commitment { cycle, diff_tag: self.tagger.diff(cycle, &message.tag, diff), state_tag };
+        let commitment =
+            Commitment { cycle, diff_tag: self.tagger.diff(cycle, &message.tag, diff), state_tag };
         // The gate served this message, so it has every commitment from more than `max_lag` cycles ago.
         if self.unacknowledged.len() == self.parameters.max_lag() as usize {
             self.unacknowledged.pop_front();
@@ -175,7 +176,8 @@ impl Recorder {
             held.filter(|stretch| (self.parameters.boundary(from)..to).contains(&stretch.from))
         };
         let first = wanted().next()?;
-        let mut bytes = Vec::with_capacity(first.state.len() + wanted().map(|it| it.steps.len()).sum::<usize>() + 32);
+        let mut bytes =
+            Vec::with_capacity(first.state.len() + wanted().map(|it| it.steps.len()).sum::<usize>() + 32);
         evidence::write_start(&mut bytes, first.from, &first.state);
         bytes.extend_from_slice(&first.steps[..first.ends[0]]);
         for stretch in wanted() {

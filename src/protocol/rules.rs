@@ -39,7 +39,7 @@ impl Rejection {
         Self { rule: rule.into(), detail: detail.into(), blames_shard: false }
     }
 
-    /// The shard sent a message that no client could carry out. The audit is inconclusive.
+    /// The shard sent a message that no client could carry out, in any state. The audit is inconclusive.
     pub fn bad_message(rule: impl Into<String>, detail: impl Into<String>) -> Self {
         Self { rule: rule.into(), detail: detail.into(), blames_shard: true }
     }
@@ -70,7 +70,8 @@ impl<R: Rules> Replay for R {
     fn replay(&self, from: Cycle, state: &[u8], steps: &[Step<'_>]) -> Result<Vec<u8>, Stop> {
         let mut state = self.start(state).map_err(|rejection| Stop::Rejected(from, rejection))?;
         for (cycle, step) in (from + 1..).zip(steps) {
-            self.step(&mut state, step.payload, step.diff).map_err(|rejection| Stop::Rejected(cycle, rejection))?;
+            self.step(&mut state, step.payload, step.diff)
+                .map_err(|rejection| Stop::Rejected(cycle, rejection))?;
         }
         let mut bytes = Vec::new();
         self.write_state(&state, &mut bytes);

@@ -88,7 +88,14 @@ impl Tagger {
         self.tag(&[&[0x03], &cycle.to_be_bytes(), &message.0, state])
     }
 
-    pub(crate) fn chunk(&self, audit: AuditId, offset: u64, total: u64, digest: &[u8; 32], data: &[u8]) -> Tag {
+    pub(crate) fn chunk(
+        &self,
+        audit: AuditId,
+        offset: u64,
+        total: u64,
+        digest: &[u8; 32],
+        data: &[u8],
+    ) -> Tag {
         self.tag(&[&[0x04], audit.as_bytes(), &offset.to_be_bytes(), &total.to_be_bytes(), digest, data])
     }
 

@@ -41,12 +41,18 @@ impl Reason {
     pub(crate) fn outcome(self) -> Outcome {
         use Reason::*;
         match self {
-            RuleViolation | DiffMismatch | StateMismatch | ForgedMessage | MalformedEvidence => Outcome::Failed,
-            Unanswered | Abandoned | EvidenceNotHeld | EvidenceTooLarge | RulesCrashed | ConflictingCommitment
-            | MissingStateTag => Outcome::Suspect,
-            Undelivered | DeliveredTooLate | CommitmentsLost | BadMessage | RulesUnavailable | KeyUnavailable => {
-                Outcome::Inconclusive
+            RuleViolation | DiffMismatch | StateMismatch | ForgedMessage | MalformedEvidence => {
+                Outcome::Failed
             }
+            Unanswered
+            | Abandoned
+            | EvidenceNotHeld
+            | EvidenceTooLarge
+            | RulesCrashed
+            | ConflictingCommitment
+            | MissingStateTag => Outcome::Suspect,
+            Undelivered | DeliveredTooLate | CommitmentsLost | BadMessage | RulesUnavailable
+            | KeyUnavailable => Outcome::Inconclusive,
         }
     }
 }

@@ -31,15 +31,20 @@ pub(super) struct GrpcRules {
 
 impl GrpcRules {
     pub(super) fn new(endpoint: &str, build: &str) -> Result<Self, RulesFault> {
-        let endpoint = Endpoint::new(endpoint.to_owned()).map_err(|error| RulesFault::Unavailable(error.to_string()))?;
-        let channel = endpoint.connect_timeout(CONNECT_TIMEOUT).http2_keep_alive_interval(CALL_TIMEOUT).connect_lazy();
+        let endpoint =
+            Endpoint::new(endpoint.to_owned()).map_err(|error| RulesFault::Unavailable(error.to_string()))?;
+        let channel =
+            endpoint.connect_timeout(CONNECT_TIMEOUT).http2_keep_alive_interval(CALL_TIMEOUT).connect_lazy();
         let client = RulesServiceClient::new(channel).max_decoding_message_size(MAX_REPLY_BYTES);
         Ok(Self { client, build: build.to_owned(), runtime: Handle::current() })
     }
 
     fn call(&self, request: proto::ReplayRequest) -> Result<proto::ReplayResponse, RulesFault> {
         let mut client = self.client.clone();
-        match self.runtime.block_on(async { tokio::time::timeout(CALL_TIMEOUT, client.replay(request)).await }) {
+        match self
+            .runtime
+            .block_on(async { tokio::time::timeout(CALL_TIMEOUT, client.replay(request)).await })
+        {
             Ok(reply) => reply.map(tonic::Response::into_inner).map_err(|status| fault(&status)),
             // A slow service is slow for everyone, and that must not make anyone suspect.
             Err(_) => Err(RulesFault::Unavailable("the rules did not answer in time".into())),
@@ -54,17 +59,27 @@ impl Replay for GrpcRules {
             build: self.build.clone(),
             from_cycle: from,
             state: copy(state),
-            steps: steps.iter().map(|it| proto::ReplayStep { payload: copy(it.payload), diff: copy(it.diff) }).collect(),
+            steps: steps
+                .iter()
+                .map(|it| proto::ReplayStep { payload: copy(it.payload), diff: copy(it.diff) })
+                .collect(),
         };
         let reply = self.call(request).map_err(Stop::Fault)?;
         let unusable = |problem: String| Err(Stop::Fault(RulesFault::Unavailable(problem)));
         if reply.build != self.build {
-            return unusable(format!("the rules are of build {:?}, and the ruleset names {:?}", reply.build, self.build));
+            return unusable(format!(
+                "the rules are of build {:?}, and the ruleset names {:?}",
+                reply.build, self.build
+            ));
         }
         let (cycle, rejection) = match reply.result {
             Some(replay_response::Result::State(state)) => return Ok(state.into()),
-            Some(replay_response::Result::Violation(it)) => (it.cycle, Rejection::violation(it.rule, it.detail)),
-            Some(replay_response::Result::BadMessage(it)) => (it.cycle, Rejection::bad_message(it.rule, it.detail)),
+            Some(replay_response::Result::Violation(it)) => {
+                (it.cycle, Rejection::violation(it.rule, it.detail))
+            }
+            Some(replay_response::Result::BadMessage(it)) => {
+                (it.cycle, Rejection::bad_message(it.rule, it.detail))
+            }
             None => return unusable("the rules' reply has no result".into()),
         };
         if !(from..=from + steps.len() as Cycle).contains(&cycle) {

@@ -59,7 +59,8 @@ impl Engines {
     }
 
     pub(crate) fn get(&self, ruleset: &proto::Ruleset) -> Result<Arc<dyn Replay>, RulesFault> {
-        let missing = || RulesFault::Unavailable(format!("this server cannot run the build {:?}", ruleset.build));
+        let missing =
+            || RulesFault::Unavailable(format!("this server cannot run the build {:?}", ruleset.build));
         match ruleset.kind() {
             proto::RulesKind::Native => self.book.native.get(&ruleset.build).cloned().ok_or_else(missing),
             proto::RulesKind::Grpc => {

@@ -14,7 +14,11 @@ const MAX_GAMES: usize = 1000;
 
 impl Service {
     /// All or nothing.
-    pub(crate) async fn apply_games(&self, scope: &Scope, wanted: Vec<proto::Game>) -> Result<Vec<proto::Game>> {
+    pub(crate) async fn apply_games(
+        &self,
+        scope: &Scope,
+        wanted: Vec<proto::Game>,
+    ) -> Result<Vec<proto::Game>> {
         let too_many = || Fault::invalid("games", format_args!("would number more than {MAX_GAMES}"));
         if wanted.len() > MAX_GAMES {
             return Err(too_many());
@@ -39,7 +43,10 @@ impl Service {
                         return Err(Fault::about(ErrorReason::RulesetImmutable, &field, problem));
                     }
                     if ruleset.kind() == proto::RulesKind::Native && !self.engines.book.has(&ruleset.build) {
-                        let problem = format_args!("is {:?}, and this server has only {:?}", ruleset.build, self.engines.book);
+                        let problem = format_args!(
+                            "is {:?}, and this server has only {:?}",
+                            ruleset.build, self.engines.book
+                        );
                         return Err(Fault::invalid(&format!("{field}.build"), problem));
                     }
                 }

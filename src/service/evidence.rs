@@ -39,7 +39,10 @@ impl Service {
             pool.run(async |db| uploads::note_missed(db, audit).await).await?;
         }
         if !chunk.is_from(&grant?.client_key) {
-            return Err(Fault::new(ErrorReason::BadChunkTag, "the chunk's tag was not made with this session's client key"));
+            return Err(Fault::new(
+                ErrorReason::BadChunkTag,
+                "the chunk's tag was not made with this session's client key",
+            ));
         }
 
         let limit = session.parameters.max_evidence_bytes();
@@ -50,16 +53,20 @@ impl Service {
         match taken {
             Taken::Repeated { is_complete } => Ok(is_complete),
             Taken::Stored { is_complete } => {
-                self.metrics.evidence_bytes.with_label_values(&[&session.game]).inc_by(chunk.data.len() as u64);
+                self.metrics
+                    .evidence_bytes
+                    .with_label_values(&[&session.game])
+                    .inc_by(chunk.data.len() as u64);
                 Ok(is_complete)
             }
             Taken::TooLarge => {
                 let message = format!("the evidence has {} bytes, and may have {limit}", chunk.total);
                 Err(Fault::new(ErrorReason::EvidenceTooLarge, message))
             }
-            Taken::WrongDigest => {
-                Err(Fault::new(ErrorReason::DigestMismatch, "the chunks do not add up to their digest, and were discarded"))
-            }
+            Taken::WrongDigest => Err(Fault::new(
+                ErrorReason::DigestMismatch,
+                "the chunks do not add up to their digest, and were discarded",
+            )),
         }
     }
 }
@@ -69,11 +76,16 @@ async fn take(db: &mut Db, chunk: &Chunk, limit: u64) -> Result<Taken> {
         return Ok(Taken::Repeated { is_complete: true });
     }
     let all = uploads::beside(db, chunk).await?;
-    let own = all.iter().find(|it| it.digest == chunk.digest && it.total == uploads::clamped(chunk.total) as u64);
+    let own =
+        all.iter().find(|it| it.digest == chunk.digest && it.total == uploads::clamped(chunk.total) as u64);
     let number = match own {
         Some(_) if chunk.total > limit => return Ok(Taken::TooLarge),
-        Some(own) if own.is_complete || own.has_chunk => return Ok(Taken::Repeated { is_complete: own.is_complete }),
-        Some(own) => has_room(own).then_some(own.number).ok_or_else(|| limit_reached("the upload has too many chunks"))?,
+        Some(own) if own.is_complete || own.has_chunk => {
+            return Ok(Taken::Repeated { is_complete: own.is_complete });
+        }
+        Some(own) => has_room(own)
+            .then_some(own.number)
+            .ok_or_else(|| limit_reached("the upload has too many chunks"))?,
         None if all.len() == MAX_UPLOADS => return Err(limit_reached("the audit has too many uploads")),
         None => all.iter().map(|upload| upload.number + 1).max().unwrap_or(0),
     };
@@ -89,7 +101,8 @@ async fn take(db: &mut Db, chunk: &Chunk, limit: u64) -> Result<Taken> {
         uploads::discard(db, chunk.audit, number).await?;
         return Ok(Taken::WrongDigest);
     };
-    uploads::complete(db, chunk.audit, number, all.iter().filter(|upload| upload.is_complete).count()).await?;
+    uploads::complete(db, chunk.audit, number, all.iter().filter(|upload| upload.is_complete).count())
+        .await?;
     Ok(taken)
 }
 

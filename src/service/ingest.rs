@@ -1,10 +1,6 @@
 //! Storing runs. Callers share transactions, and each is answered only after the commit.
 
-use std::{
-    collections::HashMap,
-    sync::Arc,
-    time::Instant,
-};
+use std::{collections::HashMap, sync::Arc, time::Instant};
 
 use quick_cache::sync::Cache;
 use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
@@ -68,13 +64,20 @@ impl Ingest {
 
 impl Service {
     /// Returns once every run that it does not refuse is durable.
-    pub(crate) async fn submit_commitments(&self, scope: &Scope, runs: Vec<proto::Run>) -> Result<Vec<proto::Refusal>> {
+    pub(crate) async fn submit_commitments(
+        &self,
+        scope: &Scope,
+        runs: Vec<proto::Run>,
+    ) -> Result<Vec<proto::Refusal>> {
         let started = Instant::now();
         convert::batch("runs", &runs)?;
         let runs: Vec<Result<Run>> = runs.into_iter().map(Run::try_from).collect();
         let bytes = runs.iter().flatten().map(Rows::size_of).sum();
-        let room = Arc::clone(&self.ingest.room).try_acquire_many_owned(bytes as u32).map_err(|_| overloaded())?;
-        let known = self.ingest_sessions(runs.iter().map(|run| run.as_ref().ok().map(Run::session)).collect()).await?;
+        let room =
+            Arc::clone(&self.ingest.room).try_acquire_many_owned(bytes as u32).map_err(|_| overloaded())?;
+        let known = self
+            .ingest_sessions(runs.iter().map(|run| run.as_ref().ok().map(Run::session)).collect())
+            .await?;
 
         let (mut rows, mut draws, mut refusals) = (Rows::with_capacity(bytes), Vec::new(), Vec::new());
         // Each game in the batch, with its count of commitments. There is seldom more than one.
@@ -94,15 +97,21 @@ impl Service {
             }
             let (game, count) = &mut games[place];
             *count += run.cycles() as u64;
-            let hits = draw::sealed_by(&run, &known.parameters).filter(|it| known.draw_key.hits(it, game.policy.coverage));
+            let hits = draw::sealed_by(&run, &known.parameters)
+                .filter(|it| known.draw_key.hits(it, game.policy.coverage));
             draws.extend(hits.map(|stretch| Draw { session: run.session, stretch }));
             rows.push(&run);
         }
 
         if !games.is_empty() {
             let (reply, replied) = oneshot::channel();
-            self.ingest.sender.try_send(Batch { rows, draws, reply, _room: room }).map_err(|_| overloaded())?;
-            replied.await.map_err(|_| Fault::new(ErrorReason::Unavailable, "the replica is shutting down"))??;
+            self.ingest
+                .sender
+                .try_send(Batch { rows, draws, reply, _room: room })
+                .map_err(|_| overloaded())?;
+            replied
+                .await
+                .map_err(|_| Fault::new(ErrorReason::Unavailable, "the replica is shutting down"))??;
         }
         for (game, count) in games {
             self.metrics.commitments.with_label_values(&[&game.name]).inc_by(count);
@@ -132,7 +141,13 @@ impl Service {
             let mut result = self.write_group(&group).await;
             if result.as_ref().is_err_and(|fault| fault.reason() == ErrorReason::Internal) {
                 // The likely cause is a missing partition, as after days with no replica running.
-                if self.store.ingest.transaction(async |db| commitments::make_partitions(db).await).await.is_ok() {
+                if self
+                    .store
+                    .ingest
+                    .transaction(async |db| commitments::make_partitions(db).await)
+                    .await
+                    .is_ok()
+                {
                     result = self.write_group(&group).await;
                 }
             }
@@ -175,10 +190,12 @@ impl Service {
 
     async fn ingest_sessions(&self, ids: Vec<Option<SessionId>>) -> Result<Vec<Option<Arc<Known>>>> {
         let mut known: Vec<_> = ids.iter().map(|id| self.ingest.sessions.get(id.as_ref()?)).collect();
-        let missing: Vec<_> = ids.iter().zip(&known).filter_map(|(id, known)| id.filter(|_| known.is_none())).collect();
+        let missing: Vec<_> =
+            ids.iter().zip(&known).filter_map(|(id, known)| id.filter(|_| known.is_none())).collect();
         if !missing.is_empty() {
             let loaded = self.store.control.run(async |db| sessions::get_many(db, &missing).await).await?;
-            let loaded: HashMap<_, _> = loaded.iter().map(|session| (session.id, self.remember_session(session))).collect();
+            let loaded: HashMap<_, _> =
+                loaded.iter().map(|session| (session.id, self.remember_session(session))).collect();
             for (slot, id) in known.iter_mut().zip(ids).filter(|(slot, _)| slot.is_none()) {
                 *slot = id.and_then(|id| loaded.get(&id).cloned());
             }

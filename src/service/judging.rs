@@ -60,14 +60,19 @@ impl Service {
         let game = self.game_with_ruleset(&job.session.game, &job.session.ruleset).await?;
         let mut loaded = None;
         let decision = if job.lost_leases >= MAX_LOST_LEASES {
-            Decision::Judge(Finding::new(Reason::RulesUnavailable, "no worker got to the end of this audit"), job.from)
+            Decision::Judge(
+                Finding::new(Reason::RulesUnavailable, "no worker got to the end of this audit"),
+                job.from,
+            )
         } else if job.is_issued {
             self.examine(job, &game, &mut loaded).await?
         } else {
             self.await_last_cycle(job, &game.policy).await?
         };
         match decision {
-            Decision::Wait(next) => self.store.work.run(async |db| queue::release(db, job, &next).await).await,
+            Decision::Wait(next) => {
+                self.store.work.run(async |db| queue::release(db, job, &next).await).await
+            }
             Decision::Judge(finding, from) => self.judge(job, finding, from, loaded).await,
         }
     }
@@ -75,18 +80,26 @@ impl Service {
     async fn await_last_cycle(&self, job: &Job, policy: &Policy) -> Result<Decision> {
         let issue = async |db: &mut _| {
             let stored = commitments::last_cycle(db, &job.session).await?;
-            let Some(from) = anchor(db, &job.session, job.from, job.to, stored).await? else { return Ok(false) };
+            let Some(from) = anchor(db, &job.session, job.from, job.to, stored).await? else {
+                return Ok(false);
+            };
             challenges::issue(db, job.id, from).await.map(|()| true)
         };
         if self.store.work.run(issue).await? {
             self.pulse.nudge();
             return Ok(Decision::Wait(Next::default()));
         }
-        let finding = Finding::new(Reason::CommitmentsLost, "the audit's last cycle never reached the service");
+        let finding =
+            Finding::new(Reason::CommitmentsLost, "the audit's last cycle never reached the service");
         Ok(after_grace(job, policy, finding.at(job.to), job.from, None))
     }
 
-    async fn examine(&self, job: &Job, game: &Game, loaded: &mut Option<Arc<Commitments>>) -> Result<Decision> {
+    async fn examine(
+        &self,
+        job: &Job,
+        game: &Game,
+        loaded: &mut Option<Arc<Commitments>>,
+    ) -> Result<Decision> {
         let (policy, duty) = (&game.policy, duty(job, &game.policy));
         let mut shortfall = None;
         for &(upload, bytes) in &job.answers {
@@ -97,12 +110,19 @@ impl Service {
             let grant = match self.keyring.grant(&job.session) {
                 Ok(grant) => grant,
                 Err(fault) => {
-                    return Ok(after_grace(job, policy, Finding::new(Reason::KeyUnavailable, fault.to_string()), job.from, None));
+                    return Ok(after_grace(
+                        job,
+                        policy,
+                        Finding::new(Reason::KeyUnavailable, fault.to_string()),
+                        job.from,
+                        None,
+                    ));
                 }
             };
             let commitments = self.commitments(job, loaded).await?;
             let runs = Some(commitments.runs.len() as u32);
-            let must_wait = job.reason == proto::Reason::CommitmentsLost || job.blocked_for < policy.grace_period;
+            let must_wait =
+                job.reason == proto::Reason::CommitmentsLost || job.blocked_for < policy.grace_period;
             if runs == job.runs_checked && must_wait {
                 return Ok(Decision::Wait(blocked(job, policy, runs)));
             }
@@ -142,24 +162,33 @@ impl Service {
     ) -> Result<Checked> {
         let memory = Arc::clone(&self.workers.memory).acquire_many_owned(size as u32).await;
         let mut bytes = Vec::with_capacity(size as usize);
-        self.store.work.run(async |db| uploads::read(db, job.id, upload, |it| bytes.extend_from_slice(it)).await).await?;
+        self.store
+            .work
+            .run(async |db| uploads::read(db, job.id, upload, |it| bytes.extend_from_slice(it)).await)
+            .await?;
 
         let unknown = || RulesFault::Unavailable("the session's ruleset is unknown".into());
-        let rules = game.rulesets.get(&job.session.ruleset).ok_or_else(unknown).and_then(|it| self.engines.get(it));
+        let rules =
+            game.rulesets.get(&job.session.ruleset).ok_or_else(unknown).and_then(|it| self.engines.get(it));
         let duty = duty.clone();
         let _timer = self.metrics.check_seconds.with_label_values(&[&game.name]).start_timer();
         let checking = tokio::task::spawn_blocking(move || {
             let _memory = memory;
             let evidence = match duty.read(&bytes) {
                 Reading::Evidence(evidence) => evidence,
-                Reading::Malformed(finding) => return Checked::Found(finding, duty.obliged_from().min(duty.to - 1)),
+                Reading::Malformed(finding) => {
+                    return Checked::Found(finding, duty.obliged_from().min(duty.to - 1));
+                }
                 Reading::Short(shortfall) => return Checked::Short(shortfall),
             };
-            let ledger = Ledger::new(duty.parameters, duty.from, duty.to, commitments.committed, &commitments.runs);
+            let ledger =
+                Ledger::new(duty.parameters, duty.from, duty.to, commitments.committed, &commitments.runs);
             // Tags can convict without the rules.
             let rules = rules.unwrap_or_else(|fault| Arc::new(fault));
             let checker = Checker::new(&grant.server_key, &grant.client_key, &ledger, &*rules);
-            checker.check(&evidence).map_or_else(Checked::Fault, |finding| Checked::Found(finding, evidence.from))
+            checker
+                .check(&evidence)
+                .map_or_else(Checked::Fault, |finding| Checked::Found(finding, evidence.from))
         });
         Ok(match tokio::time::timeout(CHECK_TIMEOUT, checking).await {
             Ok(Ok(checked)) => checked,
@@ -168,10 +197,22 @@ impl Service {
         })
     }
 
-    async fn judge(&self, job: &Job, finding: Finding, from: Cycle, mut loaded: Option<Arc<Commitments>>) -> Result<()> {
+    async fn judge(
+        &self,
+        job: &Job,
+        finding: Finding,
+        from: Cycle,
+        mut loaded: Option<Arc<Commitments>>,
+    ) -> Result<()> {
         let commitments = self.commitments(job, &mut loaded).await?;
         let finding = if finding.outcome() == Outcome::Inconclusive {
-            let ledger = Ledger::new(job.session.parameters, job.from, job.to, commitments.committed, &commitments.runs);
+            let ledger = Ledger::new(
+                job.session.parameters,
+                job.from,
+                job.to,
+                commitments.committed,
+                &commitments.runs,
+            );
             finding.or_graver(ledger.flaw(job.session.parameters.boundary(from)))
         } else {
             finding
@@ -187,27 +228,40 @@ impl Service {
         };
         let is_new = job.revision == 0 || reason != job.reason;
         let write = async |db: &mut _| {
-            let is_written = is_new && queue::judge(db, job, &finding, from, &commitments.runs, &next).await?;
+            let is_written =
+                is_new && queue::judge(db, job, &finding, from, &commitments.runs, &next).await?;
             if !is_written {
                 queue::release(db, job, &next).await?;
             }
             Ok(is_written)
         };
         if self.store.work.run(write).await? {
-            let (outcome, reason) = (proto::Outcome::from(finding.outcome()).word(), reason.some_word().unwrap_or(""));
+            let (outcome, reason) =
+                (proto::Outcome::from(finding.outcome()).word(), reason.some_word().unwrap_or(""));
             self.metrics.verdicts.with_label_values(&[&job.session.game, outcome, reason]).inc();
             self.pulse.nudge();
             if finding.reason.is_some() {
-                tracing::info!(game = job.session.game, outcome, reason, cycle = finding.cycle, "an audit did not pass");
+                tracing::info!(
+                    game = job.session.game,
+                    outcome,
+                    reason,
+                    cycle = finding.cycle,
+                    "an audit did not pass"
+                );
             }
         }
         Ok(())
     }
 
-    async fn commitments(&self, job: &Job, loaded: &mut Option<Arc<Commitments>>) -> Result<Arc<Commitments>> {
+    async fn commitments(
+        &self,
+        job: &Job,
+        loaded: &mut Option<Arc<Commitments>>,
+    ) -> Result<Arc<Commitments>> {
         Ok(Arc::clone(match loaded {
             Some(commitments) => commitments,
-            None => loaded.insert(Arc::new(self.store.work.run(async |db| load_commitments(db, job).await).await?)),
+            None => loaded
+                .insert(Arc::new(self.store.work.run(async |db| load_commitments(db, job).await).await?)),
         }))
     }
 }
@@ -249,23 +303,34 @@ fn patience(job: &Job, policy: &Policy) -> Duration {
     if job.delivered_before.is_some() {
         return policy.silence_timeout.max(policy.answer_deadline).saturating_sub(job.silent_for);
     }
-    let after_close = job.session.counters.map_or(Duration::MAX, |_| policy.grace_period.saturating_sub(job.ended_for));
+    let after_close =
+        job.session.counters.map_or(Duration::MAX, |_| policy.grace_period.saturating_sub(job.ended_for));
     policy.silence_timeout.saturating_sub(job.silent_for).min(after_close)
 }
 
 fn rules_failed(job: &Job, policy: &Policy, fault: RulesFault) -> Decision {
     tracing::warn!(?fault, "the rules gave no answer");
     match fault {
-        RulesFault::Unavailable(detail) => after_grace(job, policy, Finding::new(Reason::RulesUnavailable, detail), job.from, None),
+        RulesFault::Unavailable(detail) => {
+            after_grace(job, policy, Finding::new(Reason::RulesUnavailable, detail), job.from, None)
+        }
         RulesFault::Crashed(detail) if job.crashes + 1 >= MAX_CRASHES => {
             Decision::Judge(Finding::new(Reason::RulesCrashed, detail), job.from)
         }
-        RulesFault::Crashed(_) => Decision::Wait(Next { crashes: job.crashes + 1, ..blocked(job, policy, None) }),
+        RulesFault::Crashed(_) => {
+            Decision::Wait(Next { crashes: job.crashes + 1, ..blocked(job, policy, None) })
+        }
     }
 }
 
 /// Gives `finding` if the grace period is over, and else waits for what is missing.
-fn after_grace(job: &Job, policy: &Policy, finding: Finding, from: Cycle, runs_checked: Option<u32>) -> Decision {
+fn after_grace(
+    job: &Job,
+    policy: &Policy,
+    finding: Finding,
+    from: Cycle,
+    runs_checked: Option<u32>,
+) -> Decision {
     if job.blocked_for >= policy.grace_period {
         Decision::Judge(finding, from)
     } else {

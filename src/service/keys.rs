@@ -78,7 +78,10 @@ pub(crate) struct Keyring {
 
 impl Keyring {
     fn of(&self, session: &Session) -> Option<&MasterKey> {
-        [&self.current].into_iter().chain(&self.others).find(|key| key.fingerprint() == session.key_fingerprint)
+        [&self.current]
+            .into_iter()
+            .chain(&self.others)
+            .find(|key| key.fingerprint() == session.key_fingerprint)
     }
 
     pub(crate) fn grant(&self, session: &Session) -> Result<Grant> {

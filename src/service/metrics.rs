@@ -2,7 +2,8 @@
 
 use prometheus::{HistogramOpts, HistogramVec, IntCounterVec, Opts, Registry, core::Collector};
 
-const SECONDS: [f64; 14] = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 15.0, 60.0];
+const SECONDS: [f64; 14] =
+    [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 15.0, 60.0];
 
 /// A registry that makes the metrics which it holds.
 #[derive(Clone, Default)]
@@ -49,24 +50,48 @@ impl Metrics {
         let it = Instruments::default();
         Self {
             sessions_opened: it.counter("spotcheck_sessions_opened_total", "Sessions opened.", &["game"]),
-            sessions_ended: it.counter("spotcheck_sessions_ended_total", "Sessions ended.", &["game", "ending"]),
+            sessions_ended: it.counter(
+                "spotcheck_sessions_ended_total",
+                "Sessions ended.",
+                &["game", "ending"],
+            ),
             sessions_unaudited: it.counter(
                 "spotcheck_sessions_unaudited_total",
                 "Players who played unaudited because no session could be opened in time.",
                 &["game"],
             ),
-            commitments: it.counter("spotcheck_commitments_total", "Commitments stored, repeats included.", &["game"]),
+            commitments: it.counter(
+                "spotcheck_commitments_total",
+                "Commitments stored, repeats included.",
+                &["game"],
+            ),
             runs_refused: it.counter("spotcheck_runs_refused_total", "Runs refused for good.", &["reason"]),
-            ingest_seconds: it.seconds("spotcheck_ingest_seconds", "Time from a batch's arrival to its commit.", &[]),
+            ingest_seconds: it.seconds(
+                "spotcheck_ingest_seconds",
+                "Time from a batch's arrival to its commit.",
+                &[],
+            ),
             audits: it.counter("spotcheck_audits_total", "Audits begun.", &["game", "origin"]),
-            cycles_drawn: it.counter("spotcheck_cycles_drawn_total", "Cycles in randomly drawn audits.", &["game"]),
+            cycles_drawn: it.counter(
+                "spotcheck_cycles_drawn_total",
+                "Cycles in randomly drawn audits.",
+                &["game"],
+            ),
             verdicts: it.counter(
                 "spotcheck_verdicts_total",
                 "Verdicts given, revisions included.",
                 &["game", "outcome", "reason"],
             ),
-            evidence_bytes: it.counter("spotcheck_evidence_bytes_total", "Bytes of evidence stored.", &["game"]),
-            check_seconds: it.seconds("spotcheck_check_seconds", "Time to check one answer, rules included.", &["game"]),
+            evidence_bytes: it.counter(
+                "spotcheck_evidence_bytes_total",
+                "Bytes of evidence stored.",
+                &["game"],
+            ),
+            check_seconds: it.seconds(
+                "spotcheck_check_seconds",
+                "Time to check one answer, rules included.",
+                &["game"],
+            ),
             instruments: it,
         }
     }

@@ -21,7 +21,9 @@ use std::sync::Arc;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-use self::{catalog::Catalog, ingest::Ingest, keys::Keyring, metrics::Metrics, pulse::Pulse, worker::Workers};
+use self::{
+    catalog::Catalog, ingest::Ingest, keys::Keyring, metrics::Metrics, pulse::Pulse, worker::Workers,
+};
 use crate::{
     proto::{
         ErrorReason,
@@ -112,7 +114,10 @@ impl Scope {
 }
 
 fn game_not_found(name: &str) -> Fault {
-    Fault::new(ErrorReason::GameNotFound, format!("there is no game {name:?}; `spotcheck apply` creates games"))
+    Fault::new(
+        ErrorReason::GameNotFound,
+        format!("there is no game {name:?}; `spotcheck apply` creates games"),
+    )
 }
 
 fn session_not_found() -> Fault {

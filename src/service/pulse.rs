@@ -1,10 +1,6 @@
 //! The one poll of the database on behalf of all who wait on this replica. It needs no `LISTEN`.
 
-use std::{
-    collections::HashSet,
-    sync::Arc,
-    time::Duration,
-};
+use std::{collections::HashSet, sync::Arc, time::Duration};
 
 use tokio::{
     sync::{Notify, watch},
@@ -62,7 +58,8 @@ impl Service {
         let beat = async move |db: &mut _| {
             let pulse = feed::pulse(db).await?;
             let after = previous.unwrap_or(pulse.head);
-            let shards = if has_listeners { feed::shards_with_news(db, after, pulse.head).await? } else { Vec::new() };
+            let shards =
+                if has_listeners { feed::shards_with_news(db, after, pulse.head).await? } else { Vec::new() };
             Ok((pulse, shards))
         };
         let (pulse, shards) = self.store.control.run(beat).await?;

@@ -29,7 +29,11 @@ impl Page {
     fn new(list: &str, filter: &impl Message, size: u32, token: &str) -> Result<Self> {
         let cursors = Cursors::new("page_token", &[list.as_bytes(), &filter.encode_to_vec()]);
         let before = cursors.read(token)?.map_or(Uuid::max(), Uuid::from_u128);
-        Ok(Self { cursors, before, size: if size == 0 { USUAL_PAGE } else { LARGEST_PAGE.min(size as usize) } })
+        Ok(Self {
+            cursors,
+            before,
+            size: if size == 0 { USUAL_PAGE } else { LARGEST_PAGE.min(size as usize) },
+        })
     }
 
     /// One more than fits, which shows whether a next page exists.
@@ -50,17 +54,29 @@ impl Service {
     pub(crate) async fn get_audit(&self, scope: &Scope, id: &str) -> Result<proto::GetAuditResponse> {
         let id = convert::id("audit_id", id)?;
         let get = async |db: &mut _| {
-            let audit = audits::get(db, id).await?.filter(|audit| scope.covers(&audit.game)).ok_or_else(audit_not_found)?;
-            let revisions = audits::revisions(db, id, audit.verdict.as_ref().map_or(0, |it| it.revision)).await?;
+            let audit = audits::get(db, id)
+                .await?
+                .filter(|audit| scope.covers(&audit.game))
+                .ok_or_else(audit_not_found)?;
+            let revisions =
+                audits::revisions(db, id, audit.verdict.as_ref().map_or(0, |it| it.revision)).await?;
             Ok(proto::GetAuditResponse { audit: Some(audit), revisions })
         };
         self.store.query.run(get).await
     }
 
-    pub(crate) async fn list_audits(&self, scope: &Scope, request: proto::ListAuditsRequest) -> Result<proto::ListAuditsResponse> {
+    pub(crate) async fn list_audits(
+        &self,
+        scope: &Scope,
+        request: proto::ListAuditsRequest,
+    ) -> Result<proto::ListAuditsResponse> {
         let filter = audit_filter(scope, request.filter)?;
         let page = Page::new("audits", &filter, request.page_size, &request.page_token)?;
-        let mut audits = self.store.query.run(async |db| audits::list(db, &filter, page.before, page.limit()).await).await?;
+        let mut audits = self
+            .store
+            .query
+            .run(async |db| audits::list(db, &filter, page.before, page.limit()).await)
+            .await?;
         let next_page_token = page.finish(&mut audits, |audit| &audit.id);
         Ok(proto::ListAuditsResponse { audits, next_page_token })
     }
@@ -75,13 +91,21 @@ impl Service {
         self.store.query.run(get).await
     }
 
-    pub(crate) async fn list_sessions(&self, scope: &Scope, mut filter: proto::ListSessionsRequest) -> Result<proto::ListSessionsResponse> {
+    pub(crate) async fn list_sessions(
+        &self,
+        scope: &Scope,
+        mut filter: proto::ListSessionsRequest,
+    ) -> Result<proto::ListSessionsResponse> {
         let (size, token) = (std::mem::take(&mut filter.page_size), std::mem::take(&mut filter.page_token));
         scope.narrow(&mut filter.game)?;
         convert::text("player_id", &filter.player_id)?;
         convert::text("match_id", &filter.match_id)?;
         let page = Page::new("sessions", &filter, size, &token)?;
-        let mut sessions = self.store.query.run(async |db| sessions::list(db, &filter, page.before, page.limit()).await).await?;
+        let mut sessions = self
+            .store
+            .query
+            .run(async |db| sessions::list(db, &filter, page.before, page.limit()).await)
+            .await?;
         let next_page_token = page.finish(&mut sessions, |session| &session.id);
         Ok(proto::ListSessionsResponse { sessions, next_page_token })
     }
@@ -111,7 +135,10 @@ fn audit_filter(scope: &Scope, filter: Option<proto::AuditFilter>) -> Result<pro
     convert::text("match_id", &filter.match_id)?;
     // Unknown values read as unspecified, and would match everything.
     if i32::from(filter.outcome()) != filter.outcome || i32::from(filter.reason()) != filter.reason {
-        return Err(Fault::new(ErrorReason::InvalidField, "the filter's outcome or reason is unknown to this server"));
+        return Err(Fault::new(
+            ErrorReason::InvalidField,
+            "the filter's outcome or reason is unknown to this server",
+        ));
     }
     Ok(filter)
 }
@@ -131,11 +158,17 @@ impl Watcher {
         while self.has_replied && verdicts.is_empty() {
             let after = self.position;
             let moved = async { news.wait_for(|news| news.head > after).await.map(|news| news.head) };
-            let Some(Ok(head)) = self.service.draining.run_until_cancelled(moved).await else { return Ok(None) };
-            let read = async |db: &mut _| feed::verdicts(db, (&self.game, ""), (after, head), LARGEST_PAGE).await;
+            let Some(Ok(head)) = self.service.draining.run_until_cancelled(moved).await else {
+                return Ok(None);
+            };
+            let read =
+                async |db: &mut _| feed::verdicts(db, (&self.game, ""), (after, head), LARGEST_PAGE).await;
             (verdicts, self.position) = self.service.store.query.run(read).await?;
         }
         self.has_replied = true;
-        Ok(Some((proto::WatchVerdictsResponse { verdicts, cursor: self.cursors.write(self.position.into()) }, self)))
+        Ok(Some((
+            proto::WatchVerdictsResponse { verdicts, cursor: self.cursors.write(self.position.into()) },
+            self,
+        )))
     }
 }

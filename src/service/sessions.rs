@@ -24,7 +24,11 @@ use crate::{
 };
 
 impl Service {
-    pub(crate) async fn open_session(&self, scope: &Scope, mut request: proto::OpenSessionRequest) -> Result<Grant> {
+    pub(crate) async fn open_session(
+        &self,
+        scope: &Scope,
+        mut request: proto::OpenSessionRequest,
+    ) -> Result<Grant> {
         convert::required_text("game", &request.game)?;
         convert::required_text("ruleset", &request.ruleset)?;
         convert::required_text("player_id", &request.player_id)?;
@@ -40,12 +44,16 @@ impl Service {
 
         let id = SessionId(Uuid::now_v7());
         let fingerprint = self.keyring.current.fingerprint();
-        let open = async |db: &mut _| sessions::open(db, id, &request, request_id, &game.policy, fingerprint).await;
+        let open =
+            async |db: &mut _| sessions::open(db, id, &request, request_id, &game.policy, fingerprint).await;
         let session = self.store.control.transaction(open).await?;
         let asked = [&request.player_id, &request.match_id, &request.shard_id, &request.ruleset];
         let is_same = [&session.player_id, &session.match_id, &session.shard_id, &session.ruleset] == asked;
         if !is_same || session.epoch > 0 || session.counters.is_some() {
-            return Err(Fault::new(ErrorReason::RequestIdReused, "request_id has already opened another session"));
+            return Err(Fault::new(
+                ErrorReason::RequestIdReused,
+                "request_id has already opened another session",
+            ));
         }
         if session.id == id {
             self.metrics.sessions_opened.with_label_values(&[&game.name]).inc();
@@ -55,7 +63,13 @@ impl Service {
         self.keyring.grant(&session)
     }
 
-    pub(crate) async fn take_over_session(&self, scope: &Scope, counters: Counters, shard: &str, request_id: Uuid) -> Result<Grant> {
+    pub(crate) async fn take_over_session(
+        &self,
+        scope: &Scope,
+        counters: Counters,
+        shard: &str,
+        request_id: Uuid,
+    ) -> Result<Grant> {
         convert::required_text("shard_id", shard)?;
         let take_over = async |db: &mut _| {
             let mut session = scope.session(sessions::lock(db, counters.session).await?)?;
@@ -78,7 +92,12 @@ impl Service {
     }
 
     /// Returns the challenges that the shard has yet to deliver.
-    pub(crate) async fn close_session(&self, scope: &Scope, counters: Counters, ending: Ending) -> Result<Vec<proto::Challenge>> {
+    pub(crate) async fn close_session(
+        &self,
+        scope: &Scope,
+        counters: Counters,
+        ending: Ending,
+    ) -> Result<Vec<proto::Challenge>> {
         let ending = ending.given(&counters);
         let known = self.ingest_session(scope, counters.session).await?;
         let coverage = self.game(&known.game).await?.policy.coverage;
@@ -95,14 +114,24 @@ impl Service {
         let (drawn, challenges) = self.store.control.transaction(close).await?;
         if let Some(drawn) = drawn {
             self.count_draws(&drawn);
-            self.metrics.sessions_ended.with_label_values(&[&*known.game, proto::Ending::from(ending).word()]).inc();
+            self.metrics
+                .sessions_ended
+                .with_label_values(&[&*known.game, proto::Ending::from(ending).word()])
+                .inc();
             self.workers.nudge();
             tracing::debug!(session = %counters.session, ?ending, "closed a session");
         }
         Ok(challenges)
     }
 
-    async fn end(&self, db: &mut Db, session: &Session, counters: &Counters, ending: Ending, coverage: f64) -> Result<Vec<(String, i64)>> {
+    async fn end(
+        &self,
+        db: &mut Db,
+        session: &Session,
+        counters: &Counters,
+        ending: Ending,
+        coverage: f64,
+    ) -> Result<Vec<(String, i64)>> {
         let parameters = &session.parameters;
         sessions::close(db, counters, ending).await?;
         if ending == Ending::Abandoned {
@@ -110,24 +139,36 @@ impl Service {
         }
         for (audit, from, to) in challenges::waiting(db, session.id).await? {
             if to as u64 <= counters.committed {
-                challenges::issue(db, audit, parameters.anchored(from as u64, counters.last_state_tag)).await?;
+                challenges::issue(db, audit, parameters.anchored(from as u64, counters.last_state_tag))
+                    .await?;
             }
         }
         let key = self.keyring.draw_key(session);
-        let mut stretches: Vec<_> = draw::left_at_close(counters, parameters).filter(|it| key.hits(it, coverage)).collect();
+        let mut stretches: Vec<_> =
+            draw::left_at_close(counters, parameters).filter(|it| key.hits(it, coverage)).collect();
         // A shard that cannot stall has let this player play without committing. Those cycles have no draw, so they
         // get an audit outright, which the player has abandoned.
         if ending == Ending::Abandoned && counters.lag() > u64::from(parameters.max_lag()) {
-            let from = parameters.boundary(counters.committed).max(parameters.held_since(counters.served + 1));
-            stretches.push(Stretch { index: counters.served.div_ceil(parameters.length()), from, to: counters.served });
+            let from =
+                parameters.boundary(counters.committed).max(parameters.held_since(counters.served + 1));
+            stretches.push(Stretch {
+                index: counters.served.div_ceil(parameters.length()),
+                from,
+                to: counters.served,
+            });
         }
-        audits::insert_draws(db, stretches.into_iter().map(|stretch| Draw { session: session.id, stretch }).collect()).await
+        audits::insert_draws(
+            db,
+            stretches.into_iter().map(|stretch| Draw { session: session.id, stretch }).collect(),
+        )
+        .await
     }
 }
 
 fn check_counters(session: &Session, counters: &Counters) -> Result<()> {
     if session.epoch != counters.epoch {
-        let message = format!("the counters are of epoch {}, and the session is in {}", counters.epoch, session.epoch);
+        let message =
+            format!("the counters are of epoch {}, and the session is in {}", counters.epoch, session.epoch);
         return Err(Fault::new(ErrorReason::StaleEpoch, message));
     }
     if session.parameters.boundary(counters.last_state_tag) != counters.last_state_tag {

@@ -17,13 +17,18 @@ const LONGEST_TICK: Duration = Duration::from_millis(1200);
 const ITEMS_PER_REPLY: usize = 1000;
 
 impl Service {
-    pub(crate) async fn watch_shard(&self, scope: &Scope, mut request: proto::WatchShardRequest) -> Result<proto::WatchShardResponse> {
+    pub(crate) async fn watch_shard(
+        &self,
+        scope: &Scope,
+        mut request: proto::WatchShardRequest,
+    ) -> Result<proto::WatchShardResponse> {
         let deadline = Instant::now() + convert::wait(request.wait, LONGEST_WAIT);
         convert::required_text("game", &request.game)?;
         convert::required_text("shard_id", &request.shard_id)?;
         scope.narrow(&mut request.game)?;
         let game = self.game(&request.game).await?;
-        let cursors = Cursors::new("cursor", &[b"shard", request.game.as_bytes(), request.shard_id.as_bytes()]);
+        let cursors =
+            Cursors::new("cursor", &[b"shard", request.game.as_bytes(), request.shard_id.as_bytes()]);
         let mut position = cursors.read_position(&request.cursor)?.unwrap_or(0);
         let tick = if request.is_behind { Duration::ZERO } else { LONGEST_TICK };
         let key = (request.game, request.shard_id);
@@ -47,19 +52,29 @@ impl Service {
             let ((verdicts, reached), challenges) = self.store.control.run(look).await?;
             (position, is_first_look) = (reached, false);
 
-            let has_news = async {
-                while news.changed().await.is_ok() && !news.borrow().shards.contains(&key) {}
-            };
+            let has_news =
+                async { while news.changed().await.is_ok() && !news.borrow().shards.contains(&key) {} };
             let is_empty = verdicts.is_empty() && challenges.is_empty();
             let waiting = self.draining.run_until_cancelled(timeout_at(deadline, has_news));
             if !is_empty || Instant::now() >= deadline || !matches!(waiting.await, Some(Ok(()))) {
-                self.metrics.sessions_unaudited.with_label_values(&[name]).inc_by(request.unaudited_sessions.into());
-                return Ok(proto::WatchShardResponse { challenges, verdicts, cursor: cursors.write(position.into()) });
+                self.metrics
+                    .sessions_unaudited
+                    .with_label_values(&[name])
+                    .inc_by(request.unaudited_sessions.into());
+                return Ok(proto::WatchShardResponse {
+                    challenges,
+                    verdicts,
+                    cursor: cursors.write(position.into()),
+                });
             }
         }
     }
 
-    pub(crate) async fn acknowledge_challenges(&self, scope: &Scope, items: Vec<proto::Acknowledgement>) -> Result<Vec<proto::Refusal>> {
+    pub(crate) async fn acknowledge_challenges(
+        &self,
+        scope: &Scope,
+        items: Vec<proto::Acknowledgement>,
+    ) -> Result<Vec<proto::Refusal>> {
         convert::batch("acknowledgements", &items)?;
         let items: Vec<Result<Acknowledgement>> = items.into_iter().map(TryInto::try_into).collect();
         // Only the earliest delivery counts, and one order for all callers keeps them from deadlocking.
@@ -72,6 +87,10 @@ impl Service {
             Ok(item) => (!known.contains(&item.audit)).then(audit_not_found),
             Err(fault) => Some(fault),
         };
-        Ok(items.into_iter().enumerate().filter_map(|(index, item)| Some(fault(item)?.refusal(index))).collect())
+        Ok(items
+            .into_iter()
+            .enumerate()
+            .filter_map(|(index, item)| Some(fault(item)?.refusal(index)))
+            .collect())
     }
 }

@@ -27,7 +27,11 @@ pub(super) struct Workers {
 
 impl Workers {
     pub(super) fn new() -> Self {
-        Self { nudges: Notify::new(), memory: Arc::new(Semaphore::new(EVIDENCE_BYTES)), running: Mutex::default() }
+        Self {
+            nudges: Notify::new(),
+            memory: Arc::new(Semaphore::new(EVIDENCE_BYTES)),
+            running: Mutex::default(),
+        }
     }
 
     /// Brings the next poll forward, because an audit has just become due.
@@ -51,10 +55,14 @@ impl Service {
                 games_of_tasks.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
             }
             let games = self.catalog.games();
-            let names: Vec<_> = games.keys().map(String::as_str).filter(|name| self.works_on.covers(name)).collect();
-            let free = |name: &&str| SLOTS_PER_GAME - games_of_tasks.values().filter(|game| game == name).count() as i32;
+            let names: Vec<_> =
+                games.keys().map(String::as_str).filter(|name| self.works_on.covers(name)).collect();
+            let free = |name: &&str| {
+                SLOTS_PER_GAME - games_of_tasks.values().filter(|game| game == name).count() as i32
+            };
             let slots: Vec<_> = names.iter().map(free).collect();
-            let Ok(jobs) = self.store.work.run(async |db| queue::claim(db, &names, &slots).await).await else {
+            let Ok(jobs) = self.store.work.run(async |db| queue::claim(db, &names, &slots).await).await
+            else {
                 sleep(RETRY_INTERVAL).await;
                 continue;
             };

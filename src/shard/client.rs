@@ -100,7 +100,11 @@ struct Shared {
 impl Shard {
     /// Starts the background thread. The service need not be up.
     pub fn start(config: Config) -> io::Result<Self> {
-        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).thread_name("spotcheck").enable_all().build()?;
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .worker_threads(1)
+            .thread_name("spotcheck")
+            .enable_all()
+            .build()?;
         let client = {
             let _context = runtime.enter();
             config.target.shard_client()
@@ -166,14 +170,20 @@ impl Shard {
         self.begin(ticket, async move {
             let reply = insist(|| async { client.clone().take_over_session(request.clone()).await }).await?;
             let gate = Gate::resume(&required("grant", reply.grant)?.try_into()?, handoff);
-            Ok(Event::Resumed(ticket, gate.map_err(|error| Fault::new(ErrorReason::Internal, error.to_string()))?.into()))
+            Ok(Event::Resumed(
+                ticket,
+                gate.map_err(|error| Fault::new(ErrorReason::Internal, error.to_string()))?.into(),
+            ))
         })
     }
 
     /// Forwards the gate's commitments. Call it about once a second. If the queue is full, they stay in the gate.
     pub fn forward(&self, gate: &mut Gate) -> Result<(), Full> {
         if let Some(run) = gate.run() {
-            self.shared.main.push(Parcel::Run(run.clone()), self.shared.config.queue_bytes / 2).map_err(|_| Full)?;
+            self.shared
+                .main
+                .push(Parcel::Run(run.clone()), self.shared.config.queue_bytes / 2)
+                .map_err(|_| Full)?;
             gate.clear_run();
         }
         Ok(())
@@ -190,7 +200,10 @@ impl Shard {
             let _ = self.shared.events.try_send(Event::Dropped(None, fault));
             return Ok(());
         }
-        self.shared.relay.push(Parcel::Chunk(chunk.clone()), self.shared.config.queue_bytes / 4).map_err(|_| Full)
+        self.shared
+            .relay
+            .push(Parcel::Chunk(chunk.clone()), self.shared.config.queue_bytes / 4)
+            .map_err(|_| Full)
     }
 
     /// Audits the session up to its last commitment: from cycle `from`, or else over the last two or three audit
@@ -203,7 +216,10 @@ impl Shard {
             range: Some(proto::AuditRange { to_cycle: gate.committed(), start: from.map(Start::FromCycle) }),
             request_id: ticket.0.to_string(),
         };
-        self.shared.main.push(Parcel::Request(request), self.shared.config.queue_bytes / 2).map_err(|_| Full)?;
+        self.shared
+            .main
+            .push(Parcel::Request(request), self.shared.config.queue_bytes / 2)
+            .map_err(|_| Full)?;
         Ok(ticket)
     }
 

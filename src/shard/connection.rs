@@ -53,7 +53,8 @@ impl Target {
     /// Connects on first use, and again whenever the connection is lost. Call it within a Tokio runtime.
     pub fn connect(&self) -> Result<Connection, Fault> {
         let unusable = |error: tonic::transport::Error| {
-            let cause = std::error::Error::source(&error).map_or_else(|| error.to_string(), ToString::to_string);
+            let cause =
+                std::error::Error::source(&error).map_or_else(|| error.to_string(), ToString::to_string);
             Fault::invalid("address", format_args!("{:?} cannot be used: {cause}", self.address))
         };
         let is_tls = self.address.starts_with("https://");

@@ -71,14 +71,19 @@ impl Parcel {
 pub(crate) async fn deliver(client: &Client, parcels: &[Parcel]) -> Vec<(usize, Receipt)> {
     let mut refused = submit(client, parcels).await;
     refused.extend(acknowledge(client, parcels).await);
-    let mut receipts: Vec<_> = refused.into_iter().map(|(index, fault)| (index, Receipt::Refused(fault))).collect();
-    let waves: [fn(&Parcel) -> bool; 2] =
-        [|parcel| matches!(parcel, Parcel::Chunk(_) | Parcel::Request(_)), |parcel| matches!(parcel, Parcel::Close(..))];
+    let mut receipts: Vec<_> =
+        refused.into_iter().map(|(index, fault)| (index, Receipt::Refused(fault))).collect();
+    let waves: [fn(&Parcel) -> bool; 2] = [
+        |parcel| matches!(parcel, Parcel::Chunk(_) | Parcel::Request(_)),
+        |parcel| matches!(parcel, Parcel::Close(..)),
+    ];
     for is_in_wave in waves {
         let wave: Vec<_> = (0..parcels.len()).filter(|&index| is_in_wave(&parcels[index])).collect();
-        let calls = stream::iter(wave).map(|index| async move { (index, send(client, &parcels[index]).await) });
+        let calls =
+            stream::iter(wave).map(|index| async move { (index, send(client, &parcels[index]).await) });
         for (index, result) in calls.buffer_unordered(CALLS_AT_ONCE).collect::<Vec<_>>().await {
-            receipts.extend(result.unwrap_or_else(|fault| Some(Receipt::Refused(fault))).map(|it| (index, it)));
+            receipts
+                .extend(result.unwrap_or_else(|fault| Some(Receipt::Refused(fault))).map(|it| (index, it)));
         }
     }
     receipts
@@ -101,7 +106,8 @@ async fn submit(client: &Client, parcels: &[Parcel]) -> Vec<(usize, Fault)> {
     let refused: HashMap<_, _> = submit_runs(client, merged).await.into_iter().collect();
 
     // One bad run must not take the good ones that were merged with it along, so these go again one by one.
-    let doubtful: Vec<_> = places.into_iter().filter(|(_, place)| refused.contains_key(place)).map(|it| it.0).collect();
+    let doubtful: Vec<_> =
+        places.into_iter().filter(|(_, place)| refused.contains_key(place)).map(|it| it.0).collect();
     let singles = doubtful.iter().filter_map(|&index| run_at(index).cloned()).collect();
     by_parcel(submit_runs(client, singles).await, &doubtful)
 }
@@ -143,9 +149,13 @@ async fn send(client: &Client, parcel: &Parcel) -> Result<Option<Receipt>> {
             reply.audit.map(|audit| Receipt::Audit(audit.into()))
         }
         Parcel::Close(counters, ending) => {
-            let request =
-                proto::CloseSessionRequest { counters: Some((*counters).into()), ending: proto::Ending::from(*ending).into() };
-            Some(Receipt::Closed(insist(|| async { client.clone().close_session(request.clone()).await }).await?.challenges))
+            let request = proto::CloseSessionRequest {
+                counters: Some((*counters).into()),
+                ending: proto::Ending::from(*ending).into(),
+            };
+            Some(Receipt::Closed(
+                insist(|| async { client.clone().close_session(request.clone()).await }).await?.challenges,
+            ))
         }
         Parcel::Run(_) | Parcel::Acknowledgement(_) => None,
     })
@@ -154,7 +164,9 @@ async fn send(client: &Client, parcel: &Parcel) -> Result<Option<Receipt>> {
 /// The refusal of a whole call is one of each of its `count` items.
 fn refusals(reply: Result<Vec<proto::Refusal>>, count: usize) -> Vec<(usize, Fault)> {
     match reply {
-        Ok(refusals) => refusals.into_iter().map(|refusal| (refusal.index as usize, refusal.into())).collect(),
+        Ok(refusals) => {
+            refusals.into_iter().map(|refusal| (refusal.index as usize, refusal.into())).collect()
+        }
         Err(fault) => (0..count).map(|index| (index, fault.clone())).collect(),
     }
 }

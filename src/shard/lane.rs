@@ -104,7 +104,11 @@ impl Lane {
 }
 
 fn event(parcel: &Parcel, receipt: Receipt) -> Option<Event> {
-    let ticket = if let Parcel::Request(request) = parcel { request.request_id.parse().ok().map(Ticket) } else { None };
+    let ticket = if let Parcel::Request(request) = parcel {
+        request.request_id.parse().ok().map(Ticket)
+    } else {
+        None
+    };
     Some(match (receipt, ticket) {
         (Receipt::Audit(audit), _) => Event::Requested(ticket?, convert::id("id", &audit.id)),
         (Receipt::Refused(fault), Some(ticket)) => Event::Requested(ticket, Err(fault)),

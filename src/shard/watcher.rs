@@ -43,7 +43,13 @@ impl Watcher {
         let _ = self.answered.subscribe().wait_for(|&answered| answered >= own).await;
     }
 
-    pub(super) async fn run(&self, client: Client, mut request: proto::WatchShardRequest, relay: &Lane, events: mpsc::Sender<Event>) {
+    pub(super) async fn run(
+        &self,
+        client: Client,
+        mut request: proto::WatchShardRequest,
+        relay: &Lane,
+        events: mpsc::Sender<Event>,
+    ) {
         let (wait, mut flushes) = (request.wait, self.asked.subscribe());
         loop {
             let (started, asked) = (Instant::now(), *flushes.borrow_and_update());
@@ -64,9 +70,13 @@ impl Watcher {
             };
             (request.cursor, request.unaudited_sessions) = (reply.cursor, 0);
             let has_more = reply.challenges.len().max(reply.verdicts.len()) >= FULL_REPLY;
-            let challenge = |it: &proto::Challenge| Some(Event::Challenge(it.session_id.parse().ok()?, it.try_into().ok()?));
+            let challenge = |it: &proto::Challenge| {
+                Some(Event::Challenge(it.session_id.parse().ok()?, it.try_into().ok()?))
+            };
             let challenges: Vec<_> = reply.challenges.iter().filter_map(challenge).collect();
-            for event in challenges.into_iter().chain(reply.verdicts.into_iter().map(|it| Event::Verdict(it.into()))) {
+            for event in
+                challenges.into_iter().chain(reply.verdicts.into_iter().map(|it| Event::Verdict(it.into())))
+            {
                 let _ = events.send(event).await;
             }
             if !has_more {

@@ -56,7 +56,8 @@ pub(crate) async fn insert_draws(db: &mut Db, mut draws: Vec<Draw>) -> Result<Ve
     // One order for all transactions, so that two with the same draws cannot deadlock.
     draws.sort_unstable();
     draws.dedup();
-    let column = |read: fn(&Stretch) -> u64| draws.iter().map(|draw| read(&draw.stretch) as i64).collect::<Vec<_>>();
+    let column =
+        |read: fn(&Stretch) -> u64| draws.iter().map(|draw| read(&draw.stretch) as i64).collect::<Vec<_>>();
     let query = sqlx::query_as(
         "INSERT INTO audits (id, session_id, game, player_id, match_id, shard_id, origin, stretch, from_cycle,
              to_cycle, phase, is_issued, offer_at, due_at)
@@ -125,7 +126,12 @@ pub(crate) async fn revisions(db: &mut Db, id: AuditId, up_to: u32) -> Result<Ve
     query.bind(id).bind(up_to as i32).fetch_all(db).await?.iter().map(read_verdict).collect()
 }
 
-pub(crate) async fn list(db: &mut Db, filter: &proto::AuditFilter, before: Uuid, limit: usize) -> Result<Vec<proto::Audit>> {
+pub(crate) async fn list(
+    db: &mut Db,
+    filter: &proto::AuditFilter,
+    before: Uuid,
+    limit: usize,
+) -> Result<Vec<proto::Audit>> {
     let mut query = QueryBuilder::new(concat!(select_audits!(), " WHERE a.id < "));
     query.push_bind(before);
     for (condition, value) in [
@@ -139,14 +145,17 @@ pub(crate) async fn list(db: &mut Db, filter: &proto::AuditFilter, before: Uuid,
         }
     }
     if !filter.session_id.is_empty() {
-        query.push(" AND a.session_id = ").push_bind(proto::convert::id::<SessionId>("session_id", &filter.session_id)?);
+        query
+            .push(" AND a.session_id = ")
+            .push_bind(proto::convert::id::<SessionId>("session_id", &filter.session_id)?);
     }
     if !filter.match_id.is_empty() {
         query.push(" AND a.session_id IN (SELECT id FROM sessions WHERE match_id <> '' AND match_id = ");
         query.push_bind(&filter.match_id).push(")");
     }
     // A partial index is used only where its condition is spelt out.
-    if filter.reason != 0 || !matches!(filter.outcome(), proto::Outcome::Unspecified | proto::Outcome::Passed) {
+    if filter.reason != 0 || !matches!(filter.outcome(), proto::Outcome::Unspecified | proto::Outcome::Passed)
+    {
         query.push(" AND a.outcome <> 'PASSED'");
     }
     if filter.unfinished {

@@ -18,7 +18,12 @@ use crate::{
 };
 
 /// Takes the challenges that are due to a shard. Each comes up again a second later, unless it is acknowledged.
-pub(crate) async fn take_offers(db: &mut Db, game: &str, shard: &str, limit: usize) -> Result<Vec<proto::Challenge>> {
+pub(crate) async fn take_offers(
+    db: &mut Db,
+    game: &str,
+    shard: &str,
+    limit: usize,
+) -> Result<Vec<proto::Challenge>> {
     let query = sqlx::query(
         "UPDATE audits SET offer_at = now() + interval '1 s'
          WHERE id = ANY(ARRAY(
@@ -42,7 +47,13 @@ pub(crate) async fn undelivered(db: &mut Db, session: SessionId) -> Result<Vec<p
 
 /// Runs the clock of the shard's delivered challenges on by the time since its last call, but by `most` at most. So
 /// time in which the shard, its sidecar, the service or the database was away does not count.
-pub(crate) async fn run_clocks(db: &mut Db, game: &str, shard: &str, most: Duration, deadline: Duration) -> Result<()> {
+pub(crate) async fn run_clocks(
+    db: &mut Db,
+    game: &str,
+    shard: &str,
+    most: Duration,
+    deadline: Duration,
+) -> Result<()> {
     sqlx::query(
         "UPDATE audits SET heard_at = now(), waited = waited + least(now() - heard_at, $3),
              due_at = CASE WHEN waited + least(now() - heard_at, $3) >= $4 THEN least(due_at, now()) ELSE due_at END
@@ -64,7 +75,11 @@ pub(crate) async fn run_clocks(db: &mut Db, game: &str, shard: &str, most: Durat
 /// Records deliveries, one for each audit, and returns the audits that exist.
 ///
 /// A worker looks at each half a second later, by when most have their evidence and need no second look.
-pub(crate) async fn acknowledge(db: &mut Db, game: Option<&str>, items: &[Acknowledgement]) -> Result<Vec<AuditId>> {
+pub(crate) async fn acknowledge(
+    db: &mut Db,
+    game: Option<&str>,
+    items: &[Acknowledgement],
+) -> Result<Vec<AuditId>> {
     let query = sqlx::query_scalar(
         "WITH known AS MATERIALIZED (
              SELECT a.id, k.next_cycle, a.is_news
@@ -105,16 +120,20 @@ pub(crate) async fn follow_session(db: &mut Db, session: SessionId, shard: &str)
 
 /// Has workers look again at the audits of a session that has closed.
 pub(crate) async fn wake_session(db: &mut Db, session: SessionId) -> Result<()> {
-    sqlx::query("UPDATE audits SET due_at = now(), wakes = wakes + 1 WHERE session_id = $1 AND phase <> 'DONE'")
-        .bind(session)
-        .execute(db)
-        .await?;
+    sqlx::query(
+        "UPDATE audits SET due_at = now(), wakes = wakes + 1 WHERE session_id = $1 AND phase <> 'DONE'",
+    )
+    .bind(session)
+    .execute(db)
+    .await?;
     Ok(())
 }
 
 /// The audits of a session that wait for their last cycle, with their ranges.
 pub(crate) async fn waiting(db: &mut Db, session: SessionId) -> Result<Vec<(AuditId, i64, i64)>> {
-    let query = sqlx::query_as("SELECT id, from_cycle, to_cycle FROM audits WHERE session_id = $1 AND phase = 'WAITING'");
+    let query = sqlx::query_as(
+        "SELECT id, from_cycle, to_cycle FROM audits WHERE session_id = $1 AND phase = 'WAITING'",
+    );
     Ok(query.bind(session).fetch_all(db).await?)
 }
 

@@ -31,7 +31,8 @@ impl Rows {
 
     pub(crate) fn push(&mut self, run: &Run) {
         let (first, last) = (run.first_cycle.to_be_bytes(), run.last_cycle().to_be_bytes());
-        let fields: [&[u8]; 5] = [run.session.as_bytes(), &first, &last, &pack(&run.state_tags), &run.diff_tags];
+        let fields: [&[u8]; 5] =
+            [run.session.as_bytes(), &first, &last, &pack(&run.state_tags), &run.diff_tags];
         self.0.extend_from_slice(&(fields.len() as u16).to_be_bytes());
         for field in fields {
             self.0.extend_from_slice(&(field.len() as u32).to_be_bytes());
@@ -45,8 +46,7 @@ impl Rows {
 }
 
 pub(crate) async fn append(db: &mut Db, batches: &[&Rows]) -> Result<()> {
-    const COPY: &str =
-        "COPY commitments (session_id, first_cycle, last_cycle, state_tags, diff_tags) FROM STDIN (FORMAT binary)";
+    const COPY: &str = "COPY commitments (session_id, first_cycle, last_cycle, state_tags, diff_tags) FROM STDIN (FORMAT binary)";
     let mut copy = db.copy_in_raw(COPY).await?;
     let mut buffer = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0".to_vec();
     for rows in batches {
@@ -105,10 +105,11 @@ pub(crate) async fn kept_runs(db: &mut Db, session: SessionId, audit: AuditId) -
 }
 
 fn read_run(session: SessionId, row: &sqlx::postgres::PgRow) -> Result<Run> {
-    let state_tags = row.try_get::<&[u8], _>("state_tags")?.chunks_exact(STATE_TAG_BYTES).filter_map(|bytes| {
-        let (cycle, tag) = bytes.split_first_chunk()?;
-        Some((Cycle::from_be_bytes(*cycle), Tag::from_slice(tag)?))
-    });
+    let state_tags =
+        row.try_get::<&[u8], _>("state_tags")?.chunks_exact(STATE_TAG_BYTES).filter_map(|bytes| {
+            let (cycle, tag) = bytes.split_first_chunk()?;
+            Some((Cycle::from_be_bytes(*cycle), Tag::from_slice(tag)?))
+        });
     Ok(Run::new(session, row.long("first_cycle")?, row.try_get("diff_tags")?, state_tags.collect())?)
 }
 

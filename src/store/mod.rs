@@ -38,13 +38,7 @@ impl Store {
     pub(crate) fn new(url: &str) -> Result<Self> {
         let options = connect_options(url)?;
         let pool = |size| Pool::new(options.clone(), size);
-        Ok(Self {
-            ingest: pool(2),
-            control: pool(6),
-            evidence: pool(4),
-            work: pool(5),
-            query: pool(3),
-        })
+        Ok(Self { ingest: pool(2), control: pool(6), evidence: pool(4), work: pool(5), query: pool(3) })
     }
 
     pub(crate) fn pools(&self) -> [&Pool; 5] {

@@ -82,9 +82,9 @@ impl Pool {
             db.execute(BEGIN).await?;
             let result = work(db).await;
             match &result {
-                Ok(_) => drop(db.execute("COMMIT").await?),
+                Ok(_) => _ = db.execute("COMMIT").await?,
                 Err(fault) if is_from_database(fault) => {}
-                Err(_) => drop(db.execute("ROLLBACK").await?),
+                Err(_) => _ = db.execute("ROLLBACK").await?,
             }
             result
         })
@@ -112,7 +112,9 @@ impl From<sqlx::Error> for Fault {
         // Classes: connection, transaction state (a demoted primary), rollback, resources, locks, operator, system.
         const PASSING: [&str; 7] = ["08", "25", "40", "53", "55", "57", "58"];
         let will_pass = match &error {
-            sqlx::Error::Database(error) => error.code().is_some_and(|code| PASSING.iter().any(|it| code.starts_with(it))),
+            sqlx::Error::Database(error) => {
+                error.code().is_some_and(|code| PASSING.iter().any(|it| code.starts_with(it)))
+            }
             sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::Protocol(_) => true,
             sqlx::Error::PoolTimedOut | sqlx::Error::PoolClosed => true,
             _ => false,

@@ -92,8 +92,12 @@ pub(crate) async fn claim(db: &mut Db, games: &[&str], slots: &[i32]) -> Result<
             "SELECT audit_id, number, total FROM uploads WHERE audit_id = ANY($1) AND completion IS NOT NULL
              ORDER BY completion",
         );
-        for (audit, number, total) in query.bind(jobs.iter().map(|job| job.id).collect::<Vec<_>>()).fetch_all(db).await? {
-            jobs.iter_mut().filter(|job| job.id == audit).for_each(|job| job.answers.push((number, total as u64)));
+        for (audit, number, total) in
+            query.bind(jobs.iter().map(|job| job.id).collect::<Vec<_>>()).fetch_all(db).await?
+        {
+            jobs.iter_mut()
+                .filter(|job| job.id == audit)
+                .for_each(|job| job.answers.push((number, total as u64)));
         }
     }
     Ok(jobs)
@@ -131,7 +135,14 @@ pub(crate) async fn release(db: &mut Db, job: &Job, next: &Next) -> Result<()> {
 
 /// Adds a verdict on `from + 1 ..= job.to`, and copies `runs` to the audit. Returns false, and writes nothing, if the
 /// lease has passed on, or if news has come that could change the verdict.
-pub(crate) async fn judge(db: &mut Db, job: &Job, finding: &Finding, from: Cycle, runs: &[Run], next: &Next) -> Result<bool> {
+pub(crate) async fn judge(
+    db: &mut Db,
+    job: &Job,
+    finding: &Finding,
+    from: Cycle,
+    runs: &[Run],
+    next: &Next,
+) -> Result<bool> {
     let written = sqlx::query(
         "WITH audit AS (
              UPDATE audits SET lease = lease + 1, leased_until = NULL, lost_leases = 0, crashes = 0, phase = 'DONE',

@@ -144,7 +144,8 @@ pub(crate) async fn get_many(db: &mut Db, ids: &[SessionId]) -> Result<Vec<Sessi
 
 /// Also waits for draws that are being written, and holds later ones back, so that none misses a change of shard.
 pub(crate) async fn lock(db: &mut Db, id: SessionId) -> Result<Option<Session>> {
-    let query = sqlx::query(concat!("SELECT ", columns!(), " FROM sessions s WHERE id = $1 FOR NO KEY UPDATE"));
+    let query =
+        sqlx::query(concat!("SELECT ", columns!(), " FROM sessions s WHERE id = $1 FOR NO KEY UPDATE"));
     query.bind(id).fetch_optional(db).await?.as_ref().map(Session::read).transpose()
 }
 

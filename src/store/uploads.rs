@@ -99,7 +99,13 @@ pub(crate) async fn add(db: &mut Db, number: i32, chunk: &Chunk) -> Result<bool>
 /// Notes an upload that is too large to take.
 pub(crate) async fn add_empty(db: &mut Db, number: i32, chunk: &Chunk) -> Result<()> {
     let query = sqlx::query("INSERT INTO uploads (audit_id, number, digest, total) VALUES ($1, $2, $3, $4)");
-    query.bind(chunk.audit).bind(number).bind(&chunk.digest[..]).bind(clamped(chunk.total)).execute(db).await?;
+    query
+        .bind(chunk.audit)
+        .bind(number)
+        .bind(&chunk.digest[..])
+        .bind(clamped(chunk.total))
+        .execute(db)
+        .await?;
     Ok(())
 }
 
@@ -120,13 +126,24 @@ pub(crate) async fn complete(db: &mut Db, audit: AuditId, number: i32, completio
 }
 
 pub(crate) async fn discard(db: &mut Db, audit: AuditId, number: i32) -> Result<()> {
-    sqlx::query("DELETE FROM uploads WHERE audit_id = $1 AND number = $2").bind(audit).bind(number).execute(db).await?;
+    sqlx::query("DELETE FROM uploads WHERE audit_id = $1 AND number = $2")
+        .bind(audit)
+        .bind(number)
+        .execute(db)
+        .await?;
     Ok(())
 }
 
 /// Passes the bytes of an upload that has all of them to `take`, in order and a chunk at a time.
-pub(crate) async fn read(db: &mut Db, audit: AuditId, number: i32, mut take: impl FnMut(&[u8]) + Send) -> Result<()> {
-    let query = sqlx::query("SELECT start, data FROM chunks WHERE audit_id = $1 AND upload = $2 ORDER BY start, length");
+pub(crate) async fn read(
+    db: &mut Db,
+    audit: AuditId,
+    number: i32,
+    mut take: impl FnMut(&[u8]) + Send,
+) -> Result<()> {
+    let query = sqlx::query(
+        "SELECT start, data FROM chunks WHERE audit_id = $1 AND upload = $2 ORDER BY start, length",
+    );
     let mut rows = query.bind(audit).bind(number).fetch(db);
     let mut taken = 0u64;
     while let Some(row) = rows.try_next().await? {

@@ -58,7 +58,8 @@ impl Point {
     /// Whether a player centred here is clear of the rock.
     pub(crate) fn has_room(self) -> bool {
         let tiles = |centre: i32| {
-            (centre - PLAYER_RADIUS).div_euclid(TILE_SIZE)..=(centre + PLAYER_RADIUS - 1).div_euclid(TILE_SIZE)
+            (centre - PLAYER_RADIUS).div_euclid(TILE_SIZE)
+                ..=(centre + PLAYER_RADIUS - 1).div_euclid(TILE_SIZE)
         };
         tiles(self.y).all(|row| tiles(self.x).all(|column| is_floor(column, row)))
     }

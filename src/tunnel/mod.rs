@@ -11,3 +11,6 @@ pub(crate) mod wire;
 
 /// The name under which the rules are compiled into the server.
 pub(crate) const BUILD: &str = "tunnel-1";
+
+#[cfg(test)]
+mod tests;

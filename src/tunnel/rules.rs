@@ -43,7 +43,8 @@ impl State {
     }
 
     pub(crate) fn can_pick(&self, gem: u8) -> bool {
-        GEMS.get(usize::from(gem)).is_some_and(|at| at.distance(self.position) <= REACH && self.taken >> gem & 1 == 0)
+        GEMS.get(usize::from(gem))
+            .is_some_and(|at| at.distance(self.position) <= REACH && self.taken >> gem & 1 == 0)
     }
 
     /// Whether `action` is a legal way to carry out `update`.
@@ -55,14 +56,23 @@ impl State {
             return broken("speed", format!("moved {speed} units in one cycle, where the most is {limit}"));
         }
         if speed > WALK && self.stamina < SPRINT_COST {
-            return broken("stamina", format!("sprinted with {} stamina, where it takes {SPRINT_COST}", self.stamina));
+            return broken(
+                "stamina",
+                format!("sprinted with {} stamina, where it takes {SPRINT_COST}", self.stamina),
+            );
         }
         if !to.has_room() {
             let Point { x, y } = self.position;
-            return broken("collision", format!("moved from ({x}, {y}) into the rock at ({}, {})", to.x, to.y));
+            return broken(
+                "collision",
+                format!("moved from ({x}, {y}) into the rock at ({}, {})", to.x, to.y),
+            );
         }
         if ![self.position.cell(), update.cell].contains(&to.cell()) {
-            return broken("cell", format!("entered ({}, {}), in a cell that the shard had not granted", to.x, to.y));
+            return broken(
+                "cell",
+                format!("entered ({}, {}), in a cell that the shard had not granted", to.x, to.y),
+            );
         }
         if let Some(gem) = action.pick.filter(|&gem| !self.can_pick(gem)) {
             return broken("pick-up", format!("picked up gem {gem}, which was not within reach"));
@@ -96,11 +106,13 @@ impl Rules for Tunnel {
     }
 
     fn step(&self, state: &mut State, payload: &[u8], diff: &[u8]) -> Result<(), Rejection> {
-        let update = Update::from_bytes(payload).ok_or_else(|| Rejection::bad_message("update", "not an update"))?;
+        let update =
+            Update::from_bytes(payload).ok_or_else(|| Rejection::bad_message("update", "not an update"))?;
         if matches!(update.event, Event::Teleport(to) if !to.has_room()) {
             return Err(Rejection::bad_message("teleport", "the destination is in the rock"));
         }
-        let action = Action::from_bytes(diff).ok_or_else(|| Rejection::violation("action", "not an action"))?;
+        let action =
+            Action::from_bytes(diff).ok_or_else(|| Rejection::violation("action", "not an action"))?;
         state.permits(update, action)?;
         state.apply(update, action);
         Ok(())

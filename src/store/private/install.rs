@@ -42,8 +42,12 @@ impl Installation {
         let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"/._-".contains(byte);
         let usual = env::temp_dir();
         let name = usual.as_os_str().as_encoded_bytes();
-        let is_fit = name.len() < 60 && name.iter().all(is_plain) && can_reach(&usual);
-        let folder = tempfile::Builder::new().prefix("spotcheck-").tempdir_in(if is_fit { usual } else { "/tmp".into() })?;
+        let is_fit = name.len() < 60 && name.iter().all(is_plain) && may("-w", &usual);
+        let folder = tempfile::Builder::new().prefix("spotcheck-").tempdir_in(if is_fit {
+            usual
+        } else {
+            "/tmp".into()
+        })?;
         hand_over(folder.path())?;
         Ok(folder)
     }
@@ -71,7 +75,9 @@ impl Installation {
 
     pub(crate) fn locate() -> io::Result<PathBuf> {
         if let Some(chosen) = env::var_os(VARIABLE).filter(|chosen| !chosen.is_empty()) {
-            let problem = format!("{VARIABLE} is {chosen:?}, which has no initdb and postgres of version {OLDEST_VERSION} or later");
+            let problem = format!(
+                "{VARIABLE} is {chosen:?}, which has no initdb and postgres of version {OLDEST_VERSION} or later"
+            );
             return usable(Path::new(&chosen)).ok_or_else(|| io::Error::other(problem));
         }
         let mut candidates: Vec<_> = env::split_paths(&env::var_os("PATH").unwrap_or_default()).collect();
@@ -130,12 +136,16 @@ fn usable(folder: &Path) -> Option<PathBuf> {
     let postgres = folder.join("postgres").canonicalize().ok()?;
     let text = output(Command::new(&postgres).arg("--version"))?;
     let version: u32 = text.split(|it: char| !it.is_ascii_digit()).find(|it| !it.is_empty())?.parse().ok()?;
-    postgres.parent().filter(|bin| version >= OLDEST_VERSION && bin.join("initdb").exists()).map(Path::to_owned)
+    postgres
+        .parent()
+        .filter(|bin| version >= OLDEST_VERSION && bin.join("initdb").exists())
+        .map(Path::to_owned)
 }
 
 /// The user and group that stand in for root.
 fn stand_in() -> Option<(u32, u32)> {
-    let nobody = || User::from_name("nobody").ok().flatten().map(|user| (user.uid.as_raw(), user.gid.as_raw()));
+    let nobody =
+        || User::from_name("nobody").ok().flatten().map(|user| (user.uid.as_raw(), user.gid.as_raw()));
     geteuid().is_root().then(|| nobody().unwrap_or(UNPRIVILEGED))
 }
 
@@ -149,7 +159,13 @@ fn unprivileged(program: impl AsRef<OsStr>) -> Command {
 }
 
 fn can_reach(path: &Path) -> bool {
-    stand_in().is_none() || succeed(unprivileged("/bin/sh").args(["-c", "test -x \"$0\""]).arg(path)).is_ok()
+    may("-x", path)
+}
+
+/// Whether the user who stands in for root passes this test of the shell's.
+fn may(test: &str, path: &Path) -> bool {
+    stand_in().is_none()
+        || succeed(unprivileged("/bin/sh").args(["-c", r#"test "$0" "$1""#, test]).arg(path)).is_ok()
 }
 
 fn hand_over(folder: &Path) -> io::Result<()> {

@@ -49,7 +49,10 @@ impl PrivatePostgres {
             None => (scratch.path().join("data"), "--no-sync"),
         };
         let mut command = installation.command("sh");
-        command.args(["-c", KEEPER, "sh"]).args([scratch.path(), &data, installation.bin()]).env("SYNC", sync);
+        command
+            .args(["-c", KEEPER, "sh"])
+            .args([scratch.path(), &data, installation.bin()])
+            .env("SYNC", sync);
         command.args(settings.iter().flat_map(|setting| ["-c", setting])).stdin(Stdio::piped());
         // A group of its own, so that Ctrl-C reaches this program first and the server is stopped last.
         let keeper = std::os::unix::process::CommandExt::process_group(&mut command, 0).spawn()?;
@@ -60,7 +63,10 @@ impl PrivatePostgres {
 
     /// The URL of one of its databases. `postgres` is always there.
     pub fn url(&self, database: &str) -> String {
-        format!("postgres://spotcheck@localhost:5432/{database}?sslmode=disable&host={}", self.scratch.display())
+        format!(
+            "postgres://spotcheck@localhost:5432/{database}?sslmode=disable&host={}",
+            self.scratch.display()
+        )
     }
 
     fn wait_until_ready(&self, data: &Path) -> io::Result<()> {
@@ -69,7 +75,9 @@ impl PrivatePostgres {
             // The server's own record: its socket folder is on the fifth line, and its state on the eighth.
             let record = fs::read_to_string(data.join("postmaster.pid")).unwrap_or_default();
             let lines: Vec<_> = record.lines().map(str::trim).collect();
-            if lines.get(4).is_some_and(|folder| Path::new(folder) == self.scratch) && lines.get(7) == Some(&"ready") {
+            if lines.get(4).is_some_and(|folder| Path::new(folder) == self.scratch)
+                && lines.get(7) == Some(&"ready")
+            {
                 return Ok(());
             }
             std::thread::sleep(Duration::from_millis(20));

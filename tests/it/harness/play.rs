@@ -1,0 +1,238 @@
+//! One session, played by hand over the raw API.
+
+use prost::Message as _;
+use spotcheck::*;
+use tonic::Status;
+
+use super::{Clients, GAME, SHARD, eventually};
+
+/// The state is a sum. Each message allows an amount, and the diff adds no more than that.
+pub struct Adding;
+
+impl Adding {
+    /// A diff that makes the rules panic.
+    pub const POISON: u8 = 255;
+}
+
+impl Rules for Adding {
+    type State = u64;
+
+    fn start(&self, bytes: &[u8]) -> Result<u64, Rejection> {
+        bytes.try_into().map(u64::from_be_bytes).map_err(|_| Rejection::violation("state", "not a sum"))
+    }
+
+    fn step(&self, sum: &mut u64, payload: &[u8], diff: &[u8]) -> Result<(), Rejection> {
+        assert_ne!(diff, [Self::POISON], "the rules have a bug");
+        match (payload, diff) {
+            (&[allowed, ..], &[added]) if added <= allowed => {
+                *sum += u64::from(added);
+                Ok(())
+            }
+            (&[allowed, ..], _) => {
+                Err(Rejection::violation("amount", format!("added {diff:?}, and may add {allowed}")))
+            }
+            ([], _) => Err(Rejection::bad_message("message", "it has no amount")),
+        }
+    }
+
+    fn write_state(&self, sum: &u64, out: &mut Vec<u8>) {
+        out.extend(sum.to_be_bytes());
+    }
+}
+
+pub struct Play {
+    /// Swap this to reach another replica.
+    pub clients: Clients,
+    pub grant: Grant,
+    pub recorder: Recorder,
+    pub sum: u64,
+    gate: Option<Gate>,
+    closed: Option<ClosedGate>,
+}
+
+impl Play {
+    pub fn request(player: &str) -> proto::OpenSessionRequest {
+        proto::OpenSessionRequest {
+            game: GAME.into(),
+            ruleset: "v1".into(),
+            player_id: player.into(),
+            match_id: "match-1".into(),
+            shard_id: SHARD.into(),
+            request_id: String::new(),
+        }
+    }
+
+    pub async fn open(clients: &Clients) -> Self {
+        Self::open_with(clients, Self::request("player-1")).await
+    }
+
+    pub async fn open_with(clients: &Clients, request: proto::OpenSessionRequest) -> Self {
+        let grant = clients.shard().open_session(request).await.unwrap().into_inner().grant.unwrap();
+        Self::granted(clients, grant.try_into().unwrap())
+    }
+
+    pub fn granted(clients: &Clients, grant: Grant) -> Self {
+        let (gate, first) = Gate::open(&grant, &[0; 8]);
+        let recorder = Recorder::new(&grant.client_key, grant.parameters, first).unwrap();
+        Self { clients: clients.clone(), grant, recorder, sum: 0, gate: Some(gate), closed: None }
+    }
+
+    pub fn id(&self) -> String {
+        self.grant.session.to_string()
+    }
+
+    pub fn gate(&mut self) -> &mut Gate {
+        self.gate.as_mut().unwrap()
+    }
+
+    pub fn take_gate(&mut self) -> Gate {
+        self.gate.take().unwrap()
+    }
+
+    pub fn put_gate(&mut self, gate: Gate) {
+        self.gate = Some(gate);
+    }
+
+    /// Serves and records a cycle, and keeps its commitment from the gate.
+    pub fn record(&mut self, payload: &[u8], added: u8) -> Commitment {
+        let message = self.gate().serve(payload).unwrap();
+        self.sum += u64::from(added);
+        self.recorder.record(message, &[added], |out| out.extend(self.sum.to_be_bytes())).unwrap()
+    }
+
+    pub fn step(&mut self, payload: &[u8], added: u8) -> &mut Self {
+        let commitment = self.record(payload, added);
+        self.gate().accept(commitment).unwrap();
+        self
+    }
+
+    pub fn play_to(&mut self, cycle: Cycle) -> &mut Self {
+        while self.gate().served() < cycle {
+            self.step(&[1], 1);
+        }
+        self
+    }
+
+    /// Takes the gate's run without sending it.
+    pub fn run(&mut self) -> proto::Run {
+        let run = self.gate().run().unwrap().clone();
+        self.gate().clear_run();
+        run.into()
+    }
+
+    pub async fn submit(&self, run: proto::Run) {
+        let reply = self
+            .clients
+            .shard()
+            .submit_commitments(proto::SubmitCommitmentsRequest { runs: vec![run] })
+            .await;
+        assert_eq!(reply.unwrap().into_inner().refusals, []);
+    }
+
+    pub async fn forward(&mut self) -> &mut Self {
+        let run = self.run();
+        self.submit(run).await;
+        self
+    }
+
+    /// The challenge of the audit that ends at `to`.
+    pub async fn challenge(&self, to: Cycle) -> Challenge {
+        eventually("a challenge", async || {
+            let audits =
+                self.clients.list(proto::AuditFilter { session_id: self.id(), ..Default::default() }).await;
+            let audit =
+                audits.into_iter().find(|it| it.to_cycle == to && it.phase() != proto::Phase::Waiting)?;
+            Some(Challenge { audit: audit.id.parse().unwrap(), from: audit.from_cycle, to })
+        })
+        .await
+    }
+
+    /// Acknowledges a challenge, and returns it as the player would get it.
+    pub async fn deliver(&self, challenge: Challenge) -> Option<Challenge> {
+        let delivery = self
+            .gate
+            .as_ref()
+            .map_or_else(|| self.closed.as_ref().unwrap().deliver(challenge), |it| it.deliver(challenge));
+        let request =
+            proto::AcknowledgeChallengesRequest { acknowledgements: vec![delivery.acknowledgement.into()] };
+        assert_eq!(
+            self.clients.shard().acknowledge_challenges(request).await.unwrap().into_inner().refusals,
+            []
+        );
+        delivery.challenge
+    }
+
+    /// Plays to `to`, and delivers the challenge that ends there.
+    pub async fn challenged_at(&mut self, to: Cycle) -> Challenge {
+        let challenge = self.play_to(to).forward().await.challenge(to).await;
+        self.deliver(challenge).await.unwrap()
+    }
+
+    pub fn evidence(&self, challenge: Challenge) -> proto::Evidence {
+        proto::Evidence::decode(self.recorder.answer(&challenge).evidence()).unwrap()
+    }
+
+    pub fn chunks(&self, audit: AuditId, evidence: Vec<u8>) -> Vec<proto::EvidenceChunk> {
+        Answer::new(&self.grant.client_key, audit, evidence).chunks(1024).map(Into::into).collect()
+    }
+
+    pub async fn upload_chunk(&self, chunk: proto::EvidenceChunk) -> Result<bool, Status> {
+        let reply = self
+            .clients
+            .evidence()
+            .upload_evidence(proto::UploadEvidenceRequest { chunk: Some(chunk) })
+            .await?;
+        Ok(reply.into_inner().complete)
+    }
+
+    pub async fn upload(&self, audit: AuditId, evidence: Vec<u8>) {
+        for chunk in self.chunks(audit, evidence) {
+            self.upload_chunk(chunk).await.unwrap();
+        }
+    }
+
+    pub async fn answer(&self, challenge: Challenge) {
+        self.upload(challenge.audit, self.evidence(challenge).encode_to_vec()).await;
+    }
+
+    /// Plays to `to`, answers the challenge that ends there, and waits for the verdict.
+    pub async fn verdict_at(&mut self, to: Cycle) -> proto::Verdict {
+        self.tampered_verdict_at(to, |_| ()).await
+    }
+
+    pub async fn tampered_verdict_at(
+        &mut self,
+        to: Cycle,
+        tamper: impl FnOnce(&mut proto::Evidence),
+    ) -> proto::Verdict {
+        let challenge = self.challenged_at(to).await;
+        let mut evidence = self.evidence(challenge);
+        tamper(&mut evidence);
+        self.upload(challenge.audit, evidence.encode_to_vec()).await;
+        self.clients.verdict(challenge.audit).await
+    }
+
+    /// Returns the closing challenges.
+    pub async fn close(&mut self, ending: Ending) -> Vec<Challenge> {
+        let (gate, run) = self.take_gate().close(ending);
+        if let Some(run) = run {
+            self.submit(run.into()).await;
+        }
+        let request = proto::CloseSessionRequest {
+            counters: Some(gate.counters().into()),
+            ending: proto::Ending::from(ending).into(),
+        };
+        self.closed = Some(gate);
+        let challenges = self.clients.shard().close_session(request).await.unwrap().into_inner().challenges;
+        challenges.iter().map(|challenge| challenge.try_into().unwrap()).collect()
+    }
+
+    pub async fn session(&self) -> proto::GetSessionResponse {
+        self.clients
+            .audits()
+            .get_session(proto::GetSessionRequest { session_id: self.id() })
+            .await
+            .unwrap()
+            .into_inner()
+    }
+}
