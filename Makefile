@@ -9,7 +9,7 @@ PROTOS := $(wildcard proto/spotcheck/v1/*.proto)
 export PYTHON
 export SPOTCHECK := $(TARGET)/debug/spotcheck
 
-.PHONY: build demo minigrid test lint lint-python test-rust test-python
+.PHONY: build chaos fuzz demo minigrid test lint lint-python test-rust test-python
 
 demo: build
 	@scripts/with-postgres $(SPOTCHECK) demo $(ARGS)
@@ -23,8 +23,8 @@ build:
 	cargo build --locked
 
 lint: lint-python $(VENV)/installed
-	cargo fmt --check
-	cargo clippy --locked --all-targets -- -D warnings
+	cargo fmt --all --check
+	CUSTOM_LIBFUZZER_PATH=/dev/null cargo clippy --locked --workspace --all-targets -- -D warnings
 	$(VENV)/bin/buf lint
 	$(VENV)/bin/buf format --diff --exit-code
 
@@ -33,8 +33,25 @@ lint-python: $(STUBS)/made
 	$(VENV)/bin/ruff format --check
 	cd $(MINIGRID) && $(VENV)/bin/mypy
 
+# Most tests wait for the database more than they compute. Chaos and the flood need the cores to themselves.
 test-rust: build
-	scripts/with-postgres cargo test --locked
+	scripts/with-postgres cargo test --locked -- --test-threads 6 --skip chaos:: --skip ten_times
+	scripts/with-postgres cargo test --locked --test it -- ten_times
+	scripts/with-postgres cargo test --locked --test it -- --test-threads 2 chaos::
+
+FAULTS ?= 208
+SEED ?= 1
+chaos: build
+	CHAOS_FAULTS=$(FAULTS) CHAOS_SEED=$(SEED) scripts/with-postgres cargo test --locked --test it -- --nocapture chaos::nothing
+
+# The decoders have no unsafe code, so no sanitizer is needed, and with it no nightly toolchain.
+SECONDS ?= 180
+fuzz:
+	cargo fuzz --version >/dev/null 2>&1 || cargo install --locked --root .tools cargo-fuzz@0.13.2
+	for target in $(notdir $(wildcard fuzz/seeds/*)); do \
+		mkdir -p fuzz/corpus/$$target && PATH="$$PATH:$(CURDIR)/.tools/bin" cargo fuzz run --dev --sanitizer none $$target \
+			fuzz/corpus/$$target fuzz/seeds/$$target -- -max_total_time=$(SECONDS) -verbosity=0 -print_final_stats=1 || exit; \
+	done
 
 test-python: build $(STUBS)/made
 	scripts/with-postgres $(VENV)/bin/pytest --quiet $(MINIGRID)

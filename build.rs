@@ -23,7 +23,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .build_transport(false)
         .bytes(".spotcheck.v1")
         // These hold secrets, and get a `Debug` that leaves them out.
-        .skip_debug([".spotcheck.v1.Grant"])
+        .skip_debug([".spotcheck.v1.Grant", ".spotcheck.v1.CreateTokenResponse"])
         .compile_fds_with_config(compiler.file_descriptor_set(), messages)?;
     Ok(())
 }

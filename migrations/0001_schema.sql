@@ -5,7 +5,7 @@ CREATE TABLE service (
     singleton boolean PRIMARY KEY DEFAULT true CHECK (singleton),
     -- The position of the latest verdict in the feed.
     feed_head bigint NOT NULL DEFAULT 0,
-    -- Rises with every change to games and rulesets, which replicas cache.
+    -- Rises with every change to games, rulesets and tokens, which replicas cache.
     catalog_version bigint NOT NULL DEFAULT 0,
     -- When a replica last reached the database, and since when that has happened without a break. Nobody's silence
     -- counts against them for a time in which the service could not have heard them.
@@ -33,6 +33,19 @@ CREATE TABLE rulesets (
     build text NOT NULL,
     endpoint text NOT NULL,
     PRIMARY KEY (game, name)
+);
+
+CREATE TABLE tokens (
+    id uuid PRIMARY KEY,
+    name text NOT NULL,
+    role text NOT NULL,
+    -- NULL for all games.
+    game text REFERENCES games,
+    -- SHA-256 of the secret, which is random and so needs no slow hash.
+    hash bytea NOT NULL UNIQUE,
+    request_id uuid UNIQUE,
+    created_at timestamptz NOT NULL DEFAULT now(),
+    revoked_at timestamptz
 );
 
 -- No foreign key to rulesets, which are never removed: every insert would lock the same row.
@@ -124,6 +137,8 @@ CREATE TABLE audits (
     crashes integer NOT NULL DEFAULT 0,
     -- How many runs the last check had, if it found a hole.
     runs_checked integer,
+    -- Its evidence and commitments have been deleted for their age, so its verdict is the last.
+    is_expired boolean NOT NULL DEFAULT false,
     -- The verdict that stands.
     revision integer NOT NULL DEFAULT 0,
     outcome text,
@@ -242,3 +257,21 @@ BEGIN
 END
 $$;
 SELECT make_partitions();
+
+-- Drops the partitions whose every row is older than `period`. The drop needs the whole table to itself for an
+-- instant, so it gives up rather than keep inserts waiting behind it. Unlike a concurrent detach, it leaves nothing
+-- half done if it is interrupted.
+CREATE FUNCTION drop_partitions(period interval) RETURNS void LANGUAGE plpgsql
+SET timezone = 'UTC' SET lock_timeout = '500ms' AS $$
+DECLARE
+    partition_name text;
+BEGIN
+    FOR partition_name IN
+        SELECT relname FROM pg_inherits JOIN pg_class ON oid = inhrelid
+        WHERE inhparent = 'commitments'::regclass
+            AND to_date(substring(relname FROM '^commitments_(\d{8})$'), 'YYYYMMDD') + 1 < now() - period
+    LOOP
+        EXECUTE format('DROP TABLE IF EXISTS %I', partition_name);
+    END LOOP;
+END
+$$;

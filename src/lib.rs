@@ -26,6 +26,8 @@ mod service;
 #[cfg(feature = "shard")]
 pub mod shard;
 #[cfg(feature = "server")]
+mod sidecar;
+#[cfg(feature = "server")]
 mod store;
 #[cfg(feature = "server")]
 mod tunnel;
@@ -47,22 +49,19 @@ pub use protocol::{
 #[cfg(feature = "server")]
 pub mod server {
     pub use crate::{
-        api::server::{Addresses, Config, Server, migrate},
+        api::{
+            layers::Limits,
+            server::{Access, Addresses, Config, Server, migrate},
+            tls::TlsFiles,
+        },
         rules::RuleBook,
-        service::keys::{InvalidMasterKey, MasterKey},
+        service::{
+            keys::{InvalidMasterKey, MasterKey},
+            retention::Retention,
+        },
     };
 }
 
-/// What this project's own tests and benchmarks need. It is no part of the API, and may change in any release.
-#[cfg(feature = "server")]
+#[cfg(feature = "shard")]
 #[doc(hidden)]
-pub mod testing {
-    pub use crate::{
-        demo::{
-            bot::Behaviour,
-            floor::{Floor, Player},
-            link::Weather,
-        },
-        store::private::{Installation, PrivatePostgres},
-    };
-}
+pub mod testing;

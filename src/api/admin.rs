@@ -16,4 +16,25 @@ impl AdminService for Api {
         let (scope, _) = open(request)?;
         Ok(ListGamesResponse { games: self.0.list_games(&scope).await? }.into())
     }
+
+    async fn create_token(&self, request: Request<CreateTokenRequest>) -> Reply<CreateTokenResponse> {
+        let (scope, request) = open(request)?;
+        Ok(self.0.create_token(&scope, request).await?.into())
+    }
+
+    async fn list_tokens(&self, request: Request<ListTokensRequest>) -> Reply<ListTokensResponse> {
+        let (scope, _) = open(request)?;
+        Ok(ListTokensResponse { tokens: self.0.list_tokens(&scope).await? }.into())
+    }
+
+    async fn revoke_token(&self, request: Request<RevokeTokenRequest>) -> Reply<RevokeTokenResponse> {
+        let (scope, request) = open(request)?;
+        self.0.revoke_token(&scope, &request.token_id).await?;
+        Ok(RevokeTokenResponse {}.into())
+    }
+
+    async fn erase_player(&self, request: Request<ErasePlayerRequest>) -> Reply<ErasePlayerResponse> {
+        let (scope, request) = open(request)?;
+        Ok(ErasePlayerResponse { sessions: self.0.erase_player(&scope, request).await? }.into())
+    }
 }

@@ -1,12 +1,15 @@
 //! `AuditService`.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use futures_util::{StreamExt, TryStreamExt, stream::BoxStream};
 use tonic::{Request, Response, Status};
 
-use super::{Api, Reply, open};
+use super::{Api, Reply, caller, open};
 use crate::proto::{audit_service_server::AuditService, *};
+
+/// GOAWAY does not move an open stream to another replica, so streams end by themselves.
+const STREAM_LIFETIME: Duration = Duration::from_secs(30);
 
 #[tonic::async_trait]
 impl AuditService for Api {
@@ -34,8 +37,11 @@ impl AuditService for Api {
         &self,
         request: Request<WatchVerdictsRequest>,
     ) -> Reply<Self::WatchVerdictsStream> {
-        let (scope, request) = open(request)?;
-        Ok(Response::new(Arc::clone(&self.0).watch_verdicts(&scope, request).await?.err_into().boxed()))
+        let (service, caller) = (Arc::clone(&self.0), Arc::clone(caller(&request)?));
+        let replies =
+            Arc::clone(&service).watch_verdicts(&caller.scope, request.into_inner()).await?.err_into();
+        let replies = replies.take_while(move |_| std::future::ready(!service.is_revoked(&caller)));
+        Ok(Response::new(replies.take_until(tokio::time::sleep(STREAM_LIFETIME)).boxed()))
     }
 
     async fn get_session(&self, request: Request<GetSessionRequest>) -> Reply<GetSessionResponse> {

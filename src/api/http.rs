@@ -9,6 +9,8 @@ use crate::service::metrics::Instruments;
 /// `Ok` when the process should get traffic, and else the reason why not.
 pub(super) type Readiness = Result<(), &'static str>;
 
+pub(super) const STARTING: &str = "waiting for the database and its schema";
+
 pub(super) fn probes(instruments: Instruments, readiness: watch::Receiver<Readiness>) -> Router {
     let ready = move || match *readiness.borrow() {
         Ok(()) => (StatusCode::OK, "ready\n".to_owned()),

@@ -4,15 +4,19 @@ mod admin;
 mod audit;
 mod evidence;
 mod http;
+pub(crate) mod layers;
 mod listener;
+mod quota;
 pub(crate) mod server;
 mod shard;
+pub(crate) mod sidecar;
+pub(crate) mod tls;
 
 use std::sync::Arc;
 
 use tonic::{Request, Response, Status};
 
-use crate::service::{Scope, Service};
+use crate::service::{Scope, Service, access::Caller};
 
 type Reply<T> = Result<Response<T>, Status>;
 
@@ -22,5 +26,9 @@ struct Api(Arc<Service>);
 
 /// The caller's scope, and its message.
 fn open<T>(request: Request<T>) -> Result<(Scope, T), Status> {
-    Ok((Scope::AllGames, request.into_inner()))
+    Ok((caller(&request)?.scope.clone(), request.into_inner()))
+}
+
+fn caller<T>(request: &Request<T>) -> Result<&Arc<Caller>, Status> {
+    request.extensions().get().ok_or_else(|| Status::internal("the call has bypassed access control"))
 }

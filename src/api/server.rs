@@ -3,8 +3,8 @@
 use std::{
     fmt, io,
     net::{Ipv4Addr, SocketAddr},
-    sync::Arc,
-    time::Duration,
+    sync::{Arc, PoisonError},
+    time::{Duration, Instant},
 };
 
 use axum::Router;
@@ -14,26 +14,26 @@ use tonic_health::{ServingStatus, server::HealthReporter};
 
 use super::{
     Api,
-    http::{self, Readiness},
+    http::{self, Readiness, STARTING},
+    layers::{Callers, Layers, Limits, SMALL_BYTES, access::Guard},
     listener::Listener,
+    tls::TlsFiles,
 };
 use crate::{
     proto::{
-        DESCRIPTORS, MAX_BATCH_BYTES, admin_service_server::AdminServiceServer,
-        audit_service_server::AuditServiceServer, evidence_service_server::EvidenceServiceServer,
-        fault::Fault, shard_service_server::ShardServiceServer,
+        DESCRIPTORS, admin_service_server::AdminServiceServer, audit_service_server::AuditServiceServer,
+        evidence_service_server::EvidenceServiceServer, fault::Fault,
+        shard_service_server::ShardServiceServer,
     },
-    protocol::chunk::MAX_CHUNK_BYTES,
     rules::RuleBook,
     service::{
-        Scope, Service,
+        Scope, Service, Settings, access,
         keys::{Keyring, MasterKey},
+        retention::Retention,
     },
     store::{Store, schema},
 };
 
-/// Room for a message's framing around its payload.
-const ENVELOPE_BYTES: usize = 64 << 10;
 const SCHEMA_POLL: Duration = Duration::from_millis(500);
 
 /// How to run a [`Server`].
@@ -52,6 +52,18 @@ pub struct Config {
     pub player_listen: SocketAddr,
     /// The port for metrics and probes.
     pub http_listen: SocketAddr,
+    /// TLS on `listen`.
+    pub tls: Option<TlsFiles>,
+    /// TLS on `player_listen`.
+    pub player_tls: Option<TlsFiles>,
+    /// TLS on `http_listen`.
+    pub http_tls: Option<TlsFiles>,
+    /// Who may call.
+    pub access: Access,
+    /// How much callers may ask.
+    pub limits: Limits,
+    /// How long things are kept.
+    pub retention: Retention,
     /// The rules that are compiled in.
     pub rules: RuleBook,
     /// How long calls in progress get to end at shutdown.
@@ -60,8 +72,18 @@ pub struct Config {
     pub(crate) works_on: Scope,
 }
 
+/// Who may call a [`Server`].
+#[derive(Clone)]
+#[non_exhaustive]
+pub enum Access {
+    /// Anyone. The server then listens only on loopback.
+    Open,
+    /// Holders of the tokens in the database. A secret given here is that of one more, an admin of all games.
+    Tokens(Option<String>),
+}
+
 impl Config {
-    /// A server on ports of loopback that the system picks.
+    /// A server without tokens, on ports of loopback that the system picks.
     pub fn new(database_url: impl Into<String>, master_key: MasterKey) -> Self {
         let any_port = SocketAddr::from((Ipv4Addr::LOCALHOST, 0));
         Self {
@@ -71,6 +93,12 @@ impl Config {
             listen: any_port,
             player_listen: any_port,
             http_listen: any_port,
+            tls: None,
+            player_tls: None,
+            http_tls: None,
+            access: Access::Open,
+            limits: Limits::default(),
+            retention: Retention::default(),
             rules: RuleBook::default(),
             shutdown_timeout: Duration::from_secs(10),
             works_on: Scope::AllGames,
@@ -116,22 +144,46 @@ impl Server {
     pub async fn start(config: Config) -> io::Result<Self> {
         let store = Store::new(&config.database_url).map_err(io::Error::other)?;
         let keyring = Keyring { current: config.master_key, others: config.other_master_keys };
-        let service = Arc::new(Service::new(store, keyring, config.rules, config.works_on));
-        let trusted = Listener::bind(config.listen).await?;
-        let player = Listener::bind(config.player_listen).await?;
-        let http = Listener::bind(config.http_listen).await?;
+        let settings =
+            Settings { keyring, rules: config.rules, retention: config.retention, works_on: config.works_on };
+        let service = Arc::new(Service::new(store, settings));
+        let (ready, readiness) = watch::channel(Err(STARTING));
+        let invalid = |problem| Err(io::Error::new(io::ErrorKind::InvalidInput, problem));
+        let guard = Arc::new(match config.access {
+            Access::Open if config.listen.ip().is_loopback() && config.http_listen.ip().is_loopback() => {
+                Guard::open()
+            }
+            Access::Open => return invalid("a server without tokens must listen on loopback"),
+            Access::Tokens(Some(secret))
+                if secret.len() < 32 || !secret.bytes().all(|byte| byte.is_ascii_graphic()) =>
+            {
+                return invalid(
+                    "the admin token must be 32 or more visible ASCII characters, as `openssl rand -hex 32` makes",
+                );
+            }
+            Access::Tokens(first_admin) => Guard::Tokens {
+                service: Arc::clone(&service),
+                first_admin: first_admin.as_deref().map(access::hash),
+                readiness: readiness.clone(),
+            },
+        });
+        let trusted = Listener::bind(config.listen, config.tls, config.limits).await?;
+        let player =
+            Listener::bind(config.player_listen, config.player_tls, config.limits).await?.shared_by_address();
+        let http = Listener::bind(config.http_listen, config.http_tls, config.limits).await?;
         let addresses =
             Addresses { trusted: trusted.address()?, player: player.address()?, http: http.address()? };
 
-        let (ready, readiness) = watch::channel(Err("waiting for the database and its schema"));
-        let (health, trusted_routes) = trusted_routes(&service).await?;
-        let mut background = JoinSet::new();
+        let (routes, health) = with_health_and_reflection(trusted_routes(&service))?;
+        health.set_service_status("", ServingStatus::NotServing).await;
+        let layers = Layers::new(config.limits, &service.metrics.instruments);
+        let (mut background, mut listeners) = (JoinSet::new(), JoinSet::new());
         background.spawn(live(Arc::clone(&service), ready, health));
         let probes = http::probes(service.metrics.instruments.clone(), readiness.clone());
         background.spawn(http.serve(probes, Default::default()));
-        let mut listeners = JoinSet::new();
-        listeners.spawn(trusted.serve(trusted_routes, service.draining.clone()));
-        listeners.spawn(player.serve(player_routes(&service), service.draining.clone()));
+        listeners
+            .spawn(trusted.serve(layers.wrap(routes, Callers::Trusted(guard)), service.draining.clone()));
+        listeners.spawn(player.serve(player_routes(&service, &layers), service.draining.clone()));
         Ok(Self {
             service,
             addresses,
@@ -171,13 +223,9 @@ impl Server {
 /// Waits for the schema, and then runs the background work. Losing the database later does not make a replica
 /// unready: all of them would be at once, and callers are better told UNAVAILABLE than not answered.
 async fn live(service: Arc<Service>, ready: watch::Sender<Readiness>, health: HealthReporter) {
-    while !service
-        .store
-        .query
-        .run(async |db| schema::is_current(db).await)
-        .await
-        .is_ok_and(|is_current| is_current)
-    {
+    let has_schema =
+        async || matches!(service.store.query.run(async |db| schema::is_current(db).await).await, Ok(true));
+    while !has_schema().await || service.refresh_catalog().await.is_err() {
         tracing::warn!("waiting for the database and its schema, which `spotcheck migrate` creates");
         tokio::time::sleep(SCHEMA_POLL).await;
     }
@@ -190,27 +238,37 @@ async fn live(service: Arc<Service>, ready: watch::Sender<Readiness>, health: He
     std::future::pending().await
 }
 
-async fn trusted_routes(service: &Arc<Service>) -> io::Result<(HealthReporter, Router)> {
+/// The size of each request is limited by a layer, which knows its method.
+fn trusted_routes(service: &Arc<Service>) -> Routes {
+    let api = Api(Arc::clone(service));
+    Routes::new(ShardServiceServer::new(api.clone()).max_decoding_message_size(usize::MAX))
+        .add_service(AuditServiceServer::new(api.clone()))
+        .add_service(AdminServiceServer::new(api).max_decoding_message_size(usize::MAX))
+}
+
+fn player_routes(service: &Arc<Service>, layers: &Layers) -> Router {
+    let (routes, service) =
+        (Routes::new(EvidenceServiceServer::new(Api(Arc::clone(service)))), Arc::clone(service));
+    let on_shed =
+        move || *service.shed_upload_at.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
+    layers.wrap(routes, Callers::Players(Box::new(on_shed)))
+}
+
+/// Health starts as serving.
+pub(super) fn with_health_and_reflection(routes: Routes) -> io::Result<(Routes, HealthReporter)> {
     let (health, health_service) = tonic_health::server::health_reporter();
-    health.set_service_status("", ServingStatus::NotServing).await;
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    let (api, limit) = (Api(Arc::clone(service)), MAX_BATCH_BYTES + ENVELOPE_BYTES);
-    let routes = Routes::new(health_service)
-        .add_service(reflection().build_v1().map_err(io::Error::other)?)
-        .add_service(reflection().build_v1alpha().map_err(io::Error::other)?)
-        .add_service(ShardServiceServer::new(api.clone()).max_decoding_message_size(limit))
-        .add_service(AuditServiceServer::new(api.clone()).max_decoding_message_size(ENVELOPE_BYTES))
-        .add_service(AdminServiceServer::new(api).max_decoding_message_size(limit));
-    Ok((health, routes.prepare().into_axum_router()))
-}
-
-fn player_routes(service: &Arc<Service>) -> Router {
-    let evidence = EvidenceServiceServer::new(Api(Arc::clone(service)));
-    Routes::new(evidence.max_decoding_message_size(MAX_CHUNK_BYTES + ENVELOPE_BYTES))
-        .prepare()
-        .into_axum_router()
+    let routes = routes
+        .add_service(health_service)
+        .add_service(
+            reflection().build_v1().map_err(io::Error::other)?.max_decoding_message_size(SMALL_BYTES),
+        )
+        .add_service(
+            reflection().build_v1alpha().map_err(io::Error::other)?.max_decoding_message_size(SMALL_BYTES),
+        );
+    Ok((routes, health))
 }

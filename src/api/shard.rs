@@ -29,9 +29,9 @@ impl ShardService for Api {
 
     async fn close_session(&self, request: Request<CloseSessionRequest>) -> Reply<CloseSessionResponse> {
         let (scope, request) = open(request)?;
-        let ending = request.ending().try_into()?;
-        let counters = required("counters", request.counters)?.try_into()?;
-        Ok(CloseSessionResponse { challenges: self.0.close_session(&scope, counters, ending).await? }.into())
+        let (counters, ending) = request.try_into()?;
+        let challenges = self.0.close_session(&scope, counters, ending).await?;
+        Ok(CloseSessionResponse { challenges, is_spooled: false }.into())
     }
 
     async fn submit_commitments(

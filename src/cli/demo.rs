@@ -10,7 +10,10 @@ use super::{
     process::{self, Logging},
 };
 use crate::{
-    api::server::{Config, Server},
+    api::{
+        layers::Limits,
+        server::{Config, Server},
+    },
     demo::{report::Report, script::Script},
     protocol::parameters::Parameters,
     service::{Scope, keys::MasterKey},
@@ -91,6 +94,7 @@ impl Demo {
     async fn play(&self, script: &Script, url: String) -> Result<Report> {
         schema::migrate(&url).await?;
         let config = Config {
+            limits: Limits::for_bots(),
             works_on: Scope::Game(script.game.clone()),
             ..Config::new(url, MasterKey::from_bytes(rand::random()))
         };

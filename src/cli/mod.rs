@@ -4,10 +4,15 @@ mod apply;
 mod audits;
 mod demo;
 mod games_file;
+mod limits;
 mod output;
+mod players;
 mod process;
 mod remote;
 mod serve;
+mod sidecar;
+mod tls;
+mod tokens;
 
 use std::process::ExitCode;
 
@@ -30,13 +35,19 @@ enum Command {
     /// Run the server on a private PostgreSQL, on loopback only and without tokens
     Dev(serve::Dev),
     /// Run one replica of the server
-    Serve(serve::Serve),
+    Serve(Box<serve::Serve>),
+    /// Run beside a game shard: take its calls onto disk, and from there to the server
+    Sidecar(Box<sidecar::Sidecar>),
     /// Bring the database's schema up to date
     Migrate(serve::Migrate),
     /// Create or update games, their policies and their rulesets from a TOML file
     Apply(apply::Apply),
     /// Look at audits, or ask for one
     Audits(audits::Audits),
+    /// Erase a player
+    Players(players::Players),
+    /// Make, list and revoke the tokens that callers need
+    Tokens(tokens::Tokens),
     /// Print the folder of the PostgreSQL that `demo` and `dev` would use
     #[command(hide = true)]
     FindPostgres,
@@ -50,6 +61,9 @@ pub fn run(rules: RuleBook) -> ExitCode {
             Command::Demo(demo) => demo.run().await,
             Command::Dev(dev) => dev.run(rules).await,
             Command::Serve(serve) => serve.run(rules).await,
+            Command::Sidecar(sidecar) => sidecar.run().await,
+            Command::Players(players) => players.run().await,
+            Command::Tokens(tokens) => tokens.run().await,
             Command::Migrate(migrate) => migrate.run().await,
             Command::Apply(apply) => apply.run().await,
             Command::Audits(audits) => audits.run().await,

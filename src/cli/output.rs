@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use anyhow::Result;
 use comfy_table::{Table, presets};
 
-use crate::proto::json;
+use crate::proto::reflect;
 
 /// Unlike `println!`, this reports a closed pipe and does not panic.
 pub(super) fn print(text: impl std::fmt::Display) -> Result<()> {
@@ -17,7 +17,7 @@ pub(super) fn print_json(value: &impl serde::Serialize) -> Result<()> {
 }
 
 pub(super) fn print_message(message: &impl prost::Name) -> Result<()> {
-    print_json(&json::to_value(message))
+    print_json(&reflect::to_value(message))
 }
 
 /// Text from players, games or rules, with whatever could steer a terminal spelt out.

@@ -4,6 +4,7 @@ use std::{
     io::{self, IsTerminal},
     path::Path,
     process::ExitCode,
+    time::Duration,
 };
 
 use anyhow::{Context, Result, bail};
@@ -122,4 +123,13 @@ pub(super) fn read_text(path: &Path, limit: u64) -> Result<String> {
         bail!("{}:{line}: this is not {} text; save the file as UTF-8", path.display(), encoding.name());
     }
     Ok(text.into_owned())
+}
+
+/// A time such as `90s` or `7d`.
+pub(super) fn duration(text: &str) -> Result<Duration> {
+    let duration = humantime::parse_duration(text)?;
+    if !(Duration::from_millis(1)..=Duration::from_hours(100 * 366 * 24)).contains(&duration) {
+        bail!("it must be from 1 ms to 100 years");
+    }
+    Ok(duration)
 }

@@ -1,9 +1,12 @@
 //! The flags of every command that calls a server.
 
+use std::path::PathBuf;
+
 use anyhow::{Result, anyhow};
 use clap::Args;
 use tonic::{Response, Status};
 
+use super::process::{read_bytes, secret};
 use crate::{
     proto::{
         ErrorReason, MAX_REPLY_BYTES, admin_service_client::AdminServiceClient,
@@ -23,6 +26,8 @@ pub(super) struct Remote {
         global = true
     )]
     server: String,
+    #[command(flatten)]
+    credentials: Credentials,
     /// Print JSON
     #[arg(long, global = true)]
     pub json: bool,
@@ -45,7 +50,38 @@ impl Remote {
         })
     }
 
-    fn target(&self) -> Result<Target> {
-        Ok(Target::new(&self.server))
+    pub(super) fn target(&self) -> Result<Target> {
+        self.credentials.target(&self.server)
+    }
+}
+
+#[derive(Args)]
+pub(super) struct Credentials {
+    /// The bearer token. Other users can see a flag, so prefer the variable or a file
+    #[arg(long, env = "SPOTCHECK_TOKEN", hide_env_values = true, value_name = "SECRET", global = true)]
+    token: Option<String>,
+    /// A file that holds that token
+    #[arg(long, env = "SPOTCHECK_TOKEN_FILE", value_name = "FILE", global = true)]
+    token_file: Option<PathBuf>,
+    /// Trust these PEM certificates for the server, in place of the system's
+    #[arg(long, env = "SPOTCHECK_CA", value_name = "FILE", global = true)]
+    ca: Option<PathBuf>,
+    /// A PEM certificate chain to show to a server that asks for one
+    #[arg(long, env = "SPOTCHECK_CLIENT_CERT", requires = "client_key", value_name = "FILE", global = true)]
+    client_cert: Option<PathBuf>,
+    /// Its private key
+    #[arg(long, env = "SPOTCHECK_CLIENT_KEY", requires = "client_cert", value_name = "FILE", global = true)]
+    client_key: Option<PathBuf>,
+}
+
+impl Credentials {
+    pub(super) fn target(&self, address: &str) -> Result<Target> {
+        let read = |file: &Option<PathBuf>| file.as_deref().map(|file| read_bytes(file, 4 << 20)).transpose();
+        Ok(Target {
+            address: address.to_owned(),
+            token: secret("token", self.token.as_ref(), self.token_file.as_deref())?,
+            authority: read(&self.ca)?,
+            identity: read(&self.client_cert)?.zip(read(&self.client_key)?),
+        })
     }
 }

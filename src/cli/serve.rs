@@ -13,11 +13,13 @@ use anyhow::{Context, Result, bail};
 use clap::Args;
 
 use super::{
+    limits::{LimitFlags, RetentionFlags},
     output::{print, print_json},
-    process::{self, Interrupted, Logging},
+    process::{self, Interrupted, Logging, duration},
+    tls::{HttpTls, PlayerTls, TrustedTls},
 };
 use crate::{
-    api::server::{Config, Server},
+    api::server::{Access, Config, Server},
     rules::RuleBook,
     service::keys::MasterKey,
     store::{private::PrivatePostgres, schema},
@@ -43,6 +45,12 @@ pub(super) struct Serve {
     /// A file that holds those keys, one to a line
     #[arg(long, env = "SPOTCHECK_MASTER_KEY_FILE", value_name = "FILE")]
     master_key_file: Option<PathBuf>,
+    /// A first token, an admin of all games, with which to make the others: any 32 or more characters
+    #[arg(long, env = "SPOTCHECK_ADMIN_TOKEN", hide_env_values = true, value_name = "SECRET")]
+    admin_token: Option<String>,
+    /// A file that holds that token
+    #[arg(long, env = "SPOTCHECK_ADMIN_TOKEN_FILE", value_name = "FILE")]
+    admin_token_file: Option<PathBuf>,
     /// The port for shards and operators
     #[arg(long, env = "SPOTCHECK_LISTEN", default_value = "0.0.0.0:7470", value_name = "ADDRESS")]
     listen: SocketAddr,
@@ -53,10 +61,23 @@ pub(super) struct Serve {
     #[arg(long, env = "SPOTCHECK_HTTP_LISTEN", default_value = "0.0.0.0:7472", value_name = "ADDRESS")]
     http_listen: SocketAddr,
     /// How long calls and audits in progress get to end after SIGTERM
-    #[arg(long, env = "SPOTCHECK_SHUTDOWN_TIMEOUT", default_value = "10s", value_parser = humantime::parse_duration, value_name = "TIME")]
+    #[arg(long, env = "SPOTCHECK_SHUTDOWN_TIMEOUT", default_value = "10s", value_parser = duration, value_name = "TIME")]
     shutdown_timeout: Duration,
+    /// Print the addresses as one line of JSON when listening
+    #[arg(long)]
+    json: bool,
     #[command(flatten)]
     logging: Logging,
+    #[command(flatten)]
+    retention: RetentionFlags,
+    #[command(flatten)]
+    limits: LimitFlags,
+    #[command(flatten)]
+    tls: TrustedTls,
+    #[command(flatten)]
+    player_tls: PlayerTls,
+    #[command(flatten)]
+    http_tls: HttpTls,
 }
 
 #[derive(Args)]
@@ -113,6 +134,16 @@ impl Serve {
             listen: self.listen,
             player_listen: self.player_listen,
             http_listen: self.http_listen,
+            tls: self.tls.files(),
+            player_tls: self.player_tls.files(),
+            http_tls: self.http_tls.files(),
+            access: Access::Tokens(process::secret(
+                "admin-token",
+                self.admin_token.as_ref(),
+                self.admin_token_file.as_deref(),
+            )?),
+            limits: self.limits.into(),
+            retention: self.retention.into(),
             rules,
             shutdown_timeout: self.shutdown_timeout,
             ..Config::new(self.database.url()?, key.clone())
@@ -120,6 +151,11 @@ impl Serve {
         let server = Server::start(config).await?;
         let addresses = server.addresses();
         tracing::info!(listen = %addresses.trusted, player_listen = %addresses.player, http_listen = %addresses.http, ?key, "listening");
+        if self.json {
+            print(
+                serde_json::json!({"listen": addresses.trusted, "player_listen": addresses.player, "http_listen": addresses.http}),
+            )?;
+        }
         stop_on(interruption, server).await
     }
 }

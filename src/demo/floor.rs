@@ -14,7 +14,7 @@ use crate::{
     protocol::{
         Cycle,
         chunk::Chunk,
-        gate::{Acknowledgement, Gate},
+        gate::{Acknowledgement, Commitment, Gate},
         handoff::{ClosedGate, Ending},
         id::SessionId,
     },
@@ -32,6 +32,8 @@ pub struct Floor {
     pub verdicts: Vec<proto::Verdict>,
     /// Everything that the service did not take, and every session that it did not open.
     pub faults: Vec<Fault>,
+    /// Whether players who join keep a ledger.
+    pub keeps_ledgers: bool,
 }
 
 /// One bot, from joining to leaving.
@@ -44,6 +46,8 @@ pub struct Player {
     pub session: Option<SessionId>,
     /// The highest cycle that its gate has accepted.
     pub committed: Cycle,
+    /// Every commitment that its gate has accepted, if the floor keeps ledgers.
+    pub ledger: Vec<Commitment>,
     shard: usize,
     stage: Stage,
 }
@@ -75,6 +79,7 @@ impl Floor {
             by_session: HashMap::new(),
             verdicts: Vec::new(),
             faults: Vec::new(),
+            keeps_ledgers: false,
         }
     }
 
@@ -92,7 +97,15 @@ impl Floor {
         self.by_ticket
             .insert(self.shards[shard].open(ruleset, &id, &format!("match-{}", index / 10 + 1)), index);
         let stage = Stage::Joining { cycles, weather, seed };
-        self.players.push(Player { id, behaviour, session: None, committed: 0, shard, stage });
+        self.players.push(Player {
+            id,
+            behaviour,
+            session: None,
+            committed: 0,
+            ledger: Vec::new(),
+            shard,
+            stage,
+        });
         index
     }
 
@@ -118,6 +131,7 @@ impl Floor {
             let Stage::Seated(seat) = &mut player.stage else { continue };
             seat.tick(&mut Reach { shard: &self.shards[player.shard], uploads: &mut self.uploads });
             player.committed = seat.committed;
+            seat.ledger.iter_mut().for_each(|ledger| player.ledger.append(ledger));
             if seat.is_over() {
                 player.stage = Stage::Left(std::mem::take(&mut seat.bot.cheats));
             }
@@ -194,8 +208,9 @@ impl Floor {
             Event::Opened(_, grant) => {
                 let player = player?;
                 let Stage::Joining { cycles, weather, seed } = player.stage else { return None };
-                player.stage =
-                    Stage::Seated(Seat::new(&grant, player.behaviour, cycles, weather, seed).into());
+                let mut seat = Seat::new(&grant, player.behaviour, cycles, weather, seed);
+                seat.ledger = self.keeps_ledgers.then(Vec::new);
+                player.stage = Stage::Seated(seat.into());
                 player.session = Some(grant.session);
                 self.by_session.insert(grant.session, index?);
             }
@@ -207,9 +222,8 @@ impl Floor {
             }
             Event::Challenge(_, challenge) => player?.stage.seat()?.challenge(challenge, reach),
             Event::Closed(_, challenges) => player?.stage.seat()?.closed(challenges, reach),
-            Event::Verdict(verdict) => self.verdicts.push(*verdict),
-            Event::Requested(_, result) => self.faults.extend(result.err()),
-            Event::Dropped(_, fault) => self.faults.push(fault),
+            Event::Verdict(_, verdict) => self.verdicts.push(*verdict),
+            Event::Refused(_, fault) | Event::Dropped(_, fault) => self.faults.push(fault),
         }
         Some(())
     }

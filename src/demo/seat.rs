@@ -77,6 +77,8 @@ pub(super) struct Seat {
     pub bot: Bot,
     /// The highest cycle that a gate has accepted.
     pub committed: Cycle,
+    /// Every commitment that a gate has accepted, if anyone wants them kept.
+    pub ledger: Option<Vec<Commitment>>,
     stage: Stage,
     cycles: Cycle,
     audit_cycle_length: Cycle,
@@ -108,6 +110,7 @@ impl Seat {
         Self {
             bot: Bot::new(behaviour, grant, first, first_cheat),
             committed: 0,
+            ledger: None,
             stage: Stage::Playing(gate.into()),
             cycles,
             audit_cycle_length: grant.parameters.length(),
@@ -206,7 +209,9 @@ impl Seat {
             if let Stage::Playing(gate) = &mut self.stage {
                 for commitment in packet.commitments {
                     // Whatever is not accepted has been, or comes again.
-                    let _ = gate.accept(commitment);
+                    if gate.accept(commitment).is_ok() {
+                        self.ledger.iter_mut().for_each(|ledger| ledger.push(commitment));
+                    }
                 }
                 let is_owing = self.down.0.is_confirmed() && gate.committed() < gate.served();
                 self.unheeded_packets = if is_owing { self.unheeded_packets + 1 } else { 0 };

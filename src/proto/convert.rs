@@ -224,6 +224,21 @@ impl TryFrom<proto::Ending> for Ending {
     }
 }
 
+impl From<(Counters, Ending)> for proto::CloseSessionRequest {
+    fn from((counters, ending): (Counters, Ending)) -> Self {
+        Self { counters: Some(counters.into()), ending: proto::Ending::from(ending).into() }
+    }
+}
+
+impl TryFrom<proto::CloseSessionRequest> for (Counters, Ending) {
+    type Error = Fault;
+
+    fn try_from(it: proto::CloseSessionRequest) -> Result<Self> {
+        let ending = it.ending().try_into()?;
+        Ok((required("counters", it.counters)?.try_into()?, ending))
+    }
+}
+
 impl TryFrom<&proto::Challenge> for Challenge {
     type Error = Fault;
 

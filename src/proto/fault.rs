@@ -71,16 +71,20 @@ impl Fault {
         self.reason.as_str_name().trim_start_matches(REASON_PREFIX)
     }
 
-    fn code(&self) -> Code {
+    pub(crate) fn code(&self) -> Code {
         use ErrorReason::*;
         match self.reason {
             InvalidField | BadChunkTag | DigestMismatch => Code::InvalidArgument,
-            GameNotFound | RulesetNotFound | SessionNotFound | AuditNotFound => Code::NotFound,
+            GameNotFound | RulesetNotFound | SessionNotFound | AuditNotFound | TokenNotFound => {
+                Code::NotFound
+            }
             RulesetImmutable | SessionClosed | StaleEpoch | NotCommitted | KeyUnavailable | UploadLimit => {
                 Code::FailedPrecondition
             }
             RequestIdReused => Code::AlreadyExists,
-            EvidenceTooLarge => Code::OutOfRange,
+            EvidenceTooLarge | RequestTooLarge => Code::OutOfRange,
+            Unauthenticated => Code::Unauthenticated,
+            PermissionDenied => Code::PermissionDenied,
             Overloaded => Code::ResourceExhausted,
             Unavailable => Code::Unavailable,
             Internal | Unspecified => Code::Internal,

@@ -4,11 +4,12 @@
 #![cfg_attr(not(feature = "server"), allow(dead_code))]
 
 pub(crate) mod convert;
+pub(crate) mod cursor;
 pub(crate) mod fault;
 #[cfg(feature = "server")]
 pub(crate) mod game;
 #[cfg(feature = "server")]
-pub(crate) mod json;
+pub(crate) mod reflect;
 #[cfg(feature = "server")]
 pub(crate) mod word;
 
@@ -31,5 +32,11 @@ pub(crate) const MAX_REPLY_BYTES: usize = 16 << 20;
 impl std::fmt::Debug for Grant {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         formatter.debug_struct("Grant").field("session_id", &self.session_id).finish_non_exhaustive()
+    }
+}
+
+impl std::fmt::Debug for CreateTokenResponse {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("CreateTokenResponse").field("token", &self.token).finish_non_exhaustive()
     }
 }

@@ -37,6 +37,7 @@ words! {
     Outcome "OUTCOME_",
     Phase "PHASE_",
     Reason "REASON_",
+    Role "ROLE_",
     RulesKind "RULES_KIND_",
 }
 

@@ -1,6 +1,6 @@
 //! Setting games up.
 
-use super::{Scope, Service, game_not_found};
+use super::{Scope, Service, access::other_game};
 use crate::{
     proto::{
         self, ErrorReason,
@@ -26,7 +26,7 @@ impl Service {
         let wanted = wanted.into_iter().map(Game::try_from).collect::<Result<Vec<_>>>()?;
         for (index, game) in wanted.iter().enumerate() {
             if !scope.covers(&game.name) {
-                return Err(game_not_found(&game.name));
+                return Err(other_game());
             }
             if wanted[..index].iter().any(|earlier| earlier.name == game.name) {
                 return Err(Fault::invalid("games", format_args!("has {:?} twice", game.name)));

@@ -1,48 +1,71 @@
-//! This replica's copy of the games.
+//! This replica's copy of the games and the tokens.
 
 use std::{
-    collections::BTreeMap,
-    sync::{Arc, PoisonError, RwLock},
+    collections::{BTreeMap, HashMap},
+    sync::{Arc, PoisonError, RwLock, RwLockReadGuard},
 };
 
-use super::{Service, game_not_found};
+use super::{
+    Service,
+    access::{Caller, TokenHash},
+    game_not_found,
+};
 use crate::{
     proto::{fault::Result, game::Game},
-    store::games,
+    store::{Db, games, tokens},
 };
 
 pub(super) type Games = BTreeMap<String, Arc<Game>>;
 
 #[derive(Default)]
-pub(super) struct Catalog {
-    /// The games, and the catalog version that they are no older than.
-    current: RwLock<(i64, Arc<Games>)>,
+pub(super) struct Catalog(RwLock<Contents>);
+
+#[derive(Default)]
+struct Contents {
+    /// The catalog version that the rest is no older than.
+    version: i64,
+    games: Arc<Games>,
+    callers: HashMap<TokenHash, Arc<Caller>>,
 }
 
 impl Catalog {
     pub(super) fn games(&self) -> Arc<Games> {
-        Arc::clone(&self.current.read().unwrap_or_else(PoisonError::into_inner).1)
+        Arc::clone(&self.read().games)
+    }
+
+    pub(super) fn caller(&self, hash: &TokenHash) -> Option<Arc<Caller>> {
+        self.read().callers.get(hash).cloned()
     }
 
     pub(super) fn version(&self) -> i64 {
-        self.current.read().unwrap_or_else(PoisonError::into_inner).0
+        self.read().version
     }
+
+    fn read(&self) -> RwLockReadGuard<'_, Contents> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+async fn load_unless(db: &mut Db, known: i64) -> Result<Option<Contents>> {
+    let version = games::version(db).await?;
+    if version == known {
+        return Ok(None);
+    }
+    let games = games::load(db).await?.into_iter().map(|(name, game)| (name, Arc::new(game))).collect();
+    let callers =
+        tokens::live(db).await?.into_iter().map(|(hash, token)| (hash, Arc::new(Caller::of(hash, token))));
+    Ok(Some(Contents { version, games: Arc::new(games), callers: callers.collect() }))
 }
 
 impl Service {
     /// Catches up with the database, which costs one small query if nothing has changed.
-    pub(super) async fn refresh_catalog(&self) -> Result<Arc<Games>> {
+    pub(crate) async fn refresh_catalog(&self) -> Result<Arc<Games>> {
         let known = self.catalog.version();
-        let load = async move |db: &mut _| {
-            let version = games::version(db).await?;
-            Ok(if version == known { None } else { Some((version, games::load(db).await?)) })
-        };
-        if let Some((version, games)) = self.store.control.run(load).await? {
-            let games = games.into_iter().map(|(name, game)| (name, Arc::new(game))).collect();
-            let mut current = self.catalog.current.write().unwrap_or_else(PoisonError::into_inner);
+        if let Some(loaded) = self.store.control.run(async |db| load_unless(db, known).await).await? {
+            let mut current = self.catalog.0.write().unwrap_or_else(PoisonError::into_inner);
             // A refresh that began later may have ended sooner.
-            if current.0 == known || current.0 < version {
-                *current = (version, Arc::new(games));
+            if current.version == known || current.version < loaded.version {
+                *current = loaded;
             }
         }
         Ok(self.catalog.games())

@@ -28,7 +28,7 @@ use crate::{
 /// While one waits for its commit, the other sends.
 pub(super) const WRITERS: usize = 2;
 const QUEUE_BYTES: usize = 64 << 20;
-const QUEUE_BATCHES: usize = 4096;
+const QUEUE_BATCHES: usize = 16_384;
 const TRANSACTION_BYTES: usize = 8 << 20;
 const CACHED_SESSIONS: usize = 250_000;
 
@@ -181,6 +181,10 @@ impl Service {
         let known = Arc::new(Known { game: session.game.as_str().into(), parameters, draw_key });
         self.ingest.sessions.insert(session.id, Arc::clone(&known));
         known
+    }
+
+    pub(super) fn forget_session(&self, id: SessionId) {
+        self.ingest.sessions.remove(&id);
     }
 
     pub(super) async fn ingest_session(&self, scope: &Scope, id: SessionId) -> Result<Arc<Known>> {

@@ -160,7 +160,7 @@ impl Service {
         commitments: Arc<Commitments>,
         (upload, size): (i32, u64),
     ) -> Result<Checked> {
-        let memory = Arc::clone(&self.workers.memory).acquire_many_owned(size as u32).await;
+        let memory = self.workers.reserve(&game.name, size).await;
         let mut bytes = Vec::with_capacity(size as usize);
         self.store
             .work

@@ -1,8 +1,8 @@
 //! What the AuditServer does. It keeps nothing that another replica needs: all that is here is a cache or a queue.
 
+pub(crate) mod access;
 mod admin;
 mod catalog;
-pub(crate) mod cursor;
 mod evidence;
 mod housekeeping;
 mod ingest;
@@ -12,25 +12,28 @@ pub(crate) mod metrics;
 mod pulse;
 mod queries;
 mod requests;
+pub(crate) mod retention;
 mod sessions;
 mod watch;
 mod worker;
 
-use std::sync::Arc;
+use std::{
+    sync::{Arc, Mutex},
+    time::Instant,
+};
 
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
+pub(crate) use self::access::Scope;
 use self::{
-    catalog::Catalog, ingest::Ingest, keys::Keyring, metrics::Metrics, pulse::Pulse, worker::Workers,
+    catalog::Catalog, ingest::Ingest, keys::Keyring, metrics::Metrics, pulse::Pulse, retention::Retention,
+    worker::Workers,
 };
 use crate::{
-    proto::{
-        ErrorReason,
-        fault::{Fault, Result},
-    },
+    proto::{ErrorReason, fault::Fault},
     rules::{Engines, RuleBook},
-    store::{Store, sessions::Session},
+    store::Store,
 };
 
 pub(crate) struct Service {
@@ -38,7 +41,9 @@ pub(crate) struct Service {
     pub metrics: Metrics,
     /// Cancelled when the replica begins to shut down. Waits end early, and workers take no new audits.
     pub draining: CancellationToken,
-    /// The games whose audits this replica works on.
+    /// When the players' port last turned an upload away for want of room.
+    pub shed_upload_at: Mutex<Option<Instant>>,
+    retention: Retention,
     works_on: Scope,
     keyring: Keyring,
     engines: Engines,
@@ -48,19 +53,24 @@ pub(crate) struct Service {
     workers: Workers,
 }
 
-/// The games that a caller may reach.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Scope {
-    AllGames,
-    Game(String),
+/// What differs from one replica to another.
+pub(crate) struct Settings {
+    pub keyring: Keyring,
+    pub rules: RuleBook,
+    pub retention: Retention,
+    /// The games whose audits this replica works on.
+    pub works_on: Scope,
 }
 
 impl Service {
-    pub(crate) fn new(store: Store, keyring: Keyring, rules: RuleBook, works_on: Scope) -> Self {
+    pub(crate) fn new(store: Store, settings: Settings) -> Self {
+        let Settings { keyring, rules, retention, works_on } = settings;
         Self {
             store,
             metrics: Metrics::new(),
             draining: CancellationToken::new(),
+            shed_upload_at: Mutex::default(),
+            retention,
             works_on,
             keyring,
             engines: Engines::new(rules),
@@ -80,36 +90,8 @@ impl Service {
         tasks.spawn(Arc::clone(self).keep_pulse());
         tasks.spawn(Arc::clone(self).dispatch_audits());
         tasks.spawn(Arc::clone(self).keep_house());
+        tasks.spawn(Arc::clone(self).enforce_retention());
         tasks
-    }
-}
-
-impl Scope {
-    pub(crate) fn game(&self) -> Option<&str> {
-        match self {
-            Self::AllGames => None,
-            Self::Game(game) => Some(game),
-        }
-    }
-
-    fn covers(&self, game: &str) -> bool {
-        self.game().is_none_or(|own| own == game)
-    }
-
-    /// Another game's session looks like none at all.
-    fn session(&self, found: Option<Session>) -> Result<Session> {
-        found.filter(|session| self.covers(&session.game)).ok_or_else(session_not_found)
-    }
-
-    /// Narrows a filter on the game, which may be empty, to this scope.
-    fn narrow(&self, game: &mut String) -> Result<()> {
-        crate::proto::convert::text("game", game)?;
-        match self.game() {
-            Some(own) if game.is_empty() => own.clone_into(game),
-            _ if self.covers(game) => {}
-            _ => return Err(game_not_found(game)),
-        }
-        Ok(())
     }
 }
 

@@ -6,10 +6,11 @@ use futures_util::Stream;
 use prost::Message;
 use uuid::Uuid;
 
-use super::{Scope, Service, audit_not_found, cursor::Cursors};
+use super::{Scope, Service, audit_not_found};
 use crate::{
     proto::{
         self, ErrorReason, convert,
+        cursor::Cursors,
         fault::{Fault, Result},
     },
     store::{audits, commitments, feed, sessions},

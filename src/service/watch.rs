@@ -1,12 +1,12 @@
 //! Getting challenges and verdicts to shards, and hearing back.
 
-use std::{collections::HashSet, time::Duration};
+use std::{collections::HashSet, sync::PoisonError, time::Duration};
 
 use tokio::time::{Instant, timeout_at};
 
-use super::{Scope, Service, audit_not_found, cursor::Cursors};
+use super::{Scope, Service, audit_not_found};
 use crate::{
-    proto::{self, convert, fault::Result},
+    proto::{self, convert, cursor::Cursors, fault::Result},
     protocol::gate::Acknowledgement,
     store::{challenges, feed},
 };
@@ -30,7 +30,9 @@ impl Service {
         let cursors =
             Cursors::new("cursor", &[b"shard", request.game.as_bytes(), request.shard_id.as_bytes()]);
         let mut position = cursors.read_position(&request.cursor)?.unwrap_or(0);
-        let tick = if request.is_behind { Duration::ZERO } else { LONGEST_TICK };
+        let shed_at = *self.shed_upload_at.lock().unwrap_or_else(PoisonError::into_inner);
+        let is_held_up = request.is_behind || shed_at.is_some_and(|at| at.elapsed() < LONGEST_TICK);
+        let tick = if is_held_up { Duration::ZERO } else { LONGEST_TICK };
         let key = (request.game, request.shard_id);
         let (name, shard) = (key.0.as_str(), key.1.as_str());
 

@@ -10,17 +10,22 @@ use tokio::{
 use tracing::Instrument;
 
 use super::{Service, pulse::RETRY_INTERVAL};
-use crate::store::queue::{self, Job, LEASE};
+use crate::store::{
+    pool::TENANT,
+    queue::{self, Job, LEASE},
+};
 
 /// Each game has slots of its own, so its slow rules hold up nobody else.
 const SLOTS_PER_GAME: i32 = 16;
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
-/// The evidence that may be in memory at once.
-pub(super) const EVIDENCE_BYTES: usize = 160 << 20;
+/// The evidence that may be in memory at once: in all, and of one game. The latter is the most that a policy allows.
+const EVIDENCE_BYTES: usize = 160 << 20;
+const EVIDENCE_BYTES_PER_GAME: usize = 128 << 20;
 
 pub(super) struct Workers {
     nudges: Notify,
-    pub memory: Arc<Semaphore>,
+    memory: Arc<Semaphore>,
+    memory_by_game: Mutex<HashMap<String, Arc<Semaphore>>>,
     /// Held for as long as audits may be running.
     running: Mutex<()>,
 }
@@ -30,8 +35,19 @@ impl Workers {
         Self {
             nudges: Notify::new(),
             memory: Arc::new(Semaphore::new(EVIDENCE_BYTES)),
+            memory_by_game: Mutex::default(),
             running: Mutex::default(),
         }
+    }
+
+    /// Waits for room for this much evidence, which is held until the result is dropped.
+    pub(super) async fn reserve(&self, game: &str, bytes: u64) -> impl Send + use<> {
+        let fresh = || Arc::new(Semaphore::new(EVIDENCE_BYTES_PER_GAME));
+        let own = Arc::clone(self.memory_by_game.lock().await.entry(game.to_owned()).or_insert_with(fresh));
+        (
+            own.acquire_many_owned(bytes as u32).await,
+            Arc::clone(&self.memory).acquire_many_owned(bytes as u32).await,
+        )
     }
 
     /// Brings the next poll forward, because an audit has just become due.
@@ -72,7 +88,8 @@ impl Service {
             for job in jobs {
                 let span = tracing::info_span!("audit", audit = %job.id, session = %job.session.id);
                 let game = job.session.game.clone();
-                games_of_tasks.insert(running.spawn(Arc::clone(&self).work(job).instrument(span)).id(), game);
+                let work = TENANT.scope(game.as_str().into(), Arc::clone(&self).work(job)).instrument(span);
+                games_of_tasks.insert(running.spawn(work).id(), game);
             }
             tokio::select! {
                 Some(ended) = running.join_next_with_id(), if is_behind => {

@@ -207,7 +207,7 @@ impl Shard {
     }
 
     /// Audits the session up to its last commitment: from cycle `from`, or else over the last two or three audit
-    /// cycles. [`Event::Requested`] follows.
+    /// cycles. [`Event::Verdict`] or [`Event::Refused`] follows.
     pub fn request_audit(&self, gate: &mut Gate, from: Option<Cycle>) -> Result<Ticket, Full> {
         self.forward(gate)?;
         let ticket = Ticket::new();

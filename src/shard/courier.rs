@@ -7,7 +7,7 @@ use futures_util::{StreamExt, stream};
 use super::connection::{Client, insist};
 use crate::{
     proto::{
-        self, MAX_BATCH_BYTES,
+        self, MAX_BATCH_BYTES, MAX_BATCH_ITEMS,
         fault::{Fault, Result},
     },
     protocol::{
@@ -19,9 +19,10 @@ use crate::{
     },
 };
 
-/// The most to hand to [`deliver`] at once. The largest parcel on top of these bytes still fits into one request.
-pub(crate) const LOAD_BYTES: usize = MAX_BATCH_BYTES / 4;
-pub(crate) const LOAD_PARCELS: usize = proto::MAX_BATCH_ITEMS;
+/// About how much to hand to [`deliver`] at once: a second of single commitments from a thousand sessions.
+pub(crate) const LOAD_BYTES: usize = 4 << 20;
+/// The largest run on top of these bytes still fits into one request.
+const REQUEST_BYTES: usize = MAX_BATCH_BYTES / 4;
 const CALLS_AT_ONCE: usize = 16;
 
 /// A call that may wait in a queue.
@@ -47,7 +48,7 @@ impl Parcel {
     pub(crate) fn bytes(&self) -> usize {
         size_of::<Self>()
             + match self {
-                Self::Run(run) => run.diff_tags.len() + 32 * run.state_tags.len(),
+                Self::Run(run) => tag_bytes(run),
                 Self::Chunk(chunk) => chunk.data.len(),
                 Self::Request(_) => 128,
                 Self::Acknowledgement(_) | Self::Close(..) => 0,
@@ -113,27 +114,41 @@ async fn submit(client: &Client, parcels: &[Parcel]) -> Vec<(usize, Fault)> {
 }
 
 async fn submit_runs(client: &Client, runs: Vec<Run>) -> Vec<(usize, Fault)> {
-    let request = proto::SubmitCommitmentsRequest { runs: runs.into_iter().map(Into::into).collect() };
-    if request.runs.is_empty() {
-        return Vec::new();
+    let (mut runs, mut sent, mut refused) = (runs.into_iter().peekable(), 0, Vec::new());
+    while runs.peek().is_some() {
+        let (mut request, mut bytes) = (proto::SubmitCommitmentsRequest::default(), 0);
+        while let Some(run) = runs.next_if(|_| bytes < REQUEST_BYTES && request.runs.len() < MAX_BATCH_ITEMS)
+        {
+            bytes += tag_bytes(&run);
+            request.runs.push(run.into());
+        }
+        let reply = insist(|| async { client.clone().submit_commitments(request.clone()).await }).await;
+        let refusals = refusals(reply.map(|reply| reply.refusals), request.runs.len());
+        refused.extend(refusals.into_iter().map(|(item, fault)| (sent + item, fault)));
+        sent += request.runs.len();
     }
-    let reply = insist(|| async { client.clone().submit_commitments(request.clone()).await }).await;
-    refusals(reply.map(|reply| reply.refusals), request.runs.len())
+    refused
 }
 
 async fn acknowledge(client: &Client, parcels: &[Parcel]) -> Vec<(usize, Fault)> {
-    let (mut indexes, mut request) = (Vec::new(), proto::AcknowledgeChallengesRequest::default());
-    for (index, parcel) in parcels.iter().enumerate() {
-        if let Parcel::Acknowledgement(acknowledgement) = parcel {
-            indexes.push(index);
-            request.acknowledgements.push((*acknowledgement).into());
-        }
+    let item = |(index, parcel): (usize, &Parcel)| match parcel {
+        Parcel::Acknowledgement(it) => Some((index, *it)),
+        _ => None,
+    };
+    let (items, mut refused): (Vec<_>, _) =
+        (parcels.iter().enumerate().filter_map(item).collect(), Vec::new());
+    for batch in items.chunks(MAX_BATCH_ITEMS) {
+        let (indexes, acknowledgements): (Vec<_>, _) =
+            batch.iter().map(|&(index, it)| (index, proto::Acknowledgement::from(it))).unzip();
+        let request = proto::AcknowledgeChallengesRequest { acknowledgements };
+        let reply = insist(|| async { client.clone().acknowledge_challenges(request.clone()).await }).await;
+        refused.extend(by_parcel(refusals(reply.map(|reply| reply.refusals), indexes.len()), &indexes));
     }
-    if indexes.is_empty() {
-        return Vec::new();
-    }
-    let reply = insist(|| async { client.clone().acknowledge_challenges(request.clone()).await }).await;
-    by_parcel(refusals(reply.map(|reply| reply.refusals), indexes.len()), &indexes)
+    refused
+}
+
+fn tag_bytes(run: &Run) -> usize {
+    run.diff_tags.len() + 32 * run.state_tags.len()
 }
 
 /// Sends a parcel that has a call of its own.
@@ -149,10 +164,7 @@ async fn send(client: &Client, parcel: &Parcel) -> Result<Option<Receipt>> {
             reply.audit.map(|audit| Receipt::Audit(audit.into()))
         }
         Parcel::Close(counters, ending) => {
-            let request = proto::CloseSessionRequest {
-                counters: Some((*counters).into()),
-                ending: proto::Ending::from(*ending).into(),
-            };
+            let request = proto::CloseSessionRequest::from((*counters, *ending));
             Some(Receipt::Closed(
                 insist(|| async { client.clone().close_session(request.clone()).await }).await?.challenges,
             ))

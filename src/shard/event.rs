@@ -4,7 +4,7 @@ use crate::{
     proto::{self, Fault},
     protocol::{
         gate::{Challenge, Gate, Grant},
-        id::{AuditId, SessionId},
+        id::SessionId,
     },
 };
 
@@ -13,6 +13,10 @@ use crate::{
 pub struct Ticket(pub(super) uuid::Uuid);
 
 impl Ticket {
+    pub(super) fn of_request(request_id: &str) -> Option<Self> {
+        request_id.parse().ok().map(Self)
+    }
+
     /// It doubles as the call's request id.
     pub(super) fn new() -> Self {
         Self(uuid::Uuid::new_v4())
@@ -33,10 +37,10 @@ pub enum Event {
     Challenge(SessionId, Challenge),
     /// A session is closed. Deliver these challenges, and relay any answers, before letting the player go.
     Closed(SessionId, Vec<Challenge>),
-    /// An audit that this shard asked for has begun, or was refused. Its verdict follows as any other.
-    Requested(Ticket, Result<AuditId, Fault>),
-    /// An audit of one of this shard's sessions has a verdict, or a revised one.
-    Verdict(Box<proto::Verdict>),
+    /// An audit of one of this shard's sessions has a verdict, or a revised one. A requested audit has its ticket.
+    Verdict(Option<Ticket>, Box<proto::Verdict>),
+    /// The service refused to begin an audit that this shard asked for.
+    Refused(Ticket, Fault),
     /// The service refused something for good, or the queue had no room left for it. Log this.
     Dropped(Option<SessionId>, Fault),
 }

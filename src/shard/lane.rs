@@ -10,10 +10,9 @@ use tokio::sync::{Notify, mpsc, watch};
 
 use super::{
     connection::Client,
-    courier::{self, LOAD_BYTES, LOAD_PARCELS, Parcel, Receipt},
+    courier::{self, LOAD_BYTES, Parcel, Receipt},
     event::{Event, Ticket},
 };
-use crate::proto::convert;
 
 /// Lets the rest of a tick's parcels join the first.
 const LINGER: Duration = Duration::from_millis(2);
@@ -89,7 +88,6 @@ impl Lane {
         queue.sending_since = queue.parcels.front().map(|(since, _)| *since);
         let (mut load, mut bytes) = (Vec::new(), 0);
         while bytes < LOAD_BYTES
-            && load.len() < LOAD_PARCELS
             && let Some((_, parcel)) = queue.parcels.pop_front()
         {
             bytes += parcel.bytes();
@@ -104,14 +102,11 @@ impl Lane {
 }
 
 fn event(parcel: &Parcel, receipt: Receipt) -> Option<Event> {
-    let ticket = if let Parcel::Request(request) = parcel {
-        request.request_id.parse().ok().map(Ticket)
-    } else {
-        None
-    };
+    let ticket =
+        if let Parcel::Request(request) = parcel { Ticket::of_request(&request.request_id) } else { None };
     Some(match (receipt, ticket) {
-        (Receipt::Audit(audit), _) => Event::Requested(ticket?, convert::id("id", &audit.id)),
-        (Receipt::Refused(fault), Some(ticket)) => Event::Requested(ticket, Err(fault)),
+        (Receipt::Audit(_), _) => return None,
+        (Receipt::Refused(fault), Some(ticket)) => Event::Refused(ticket, fault),
         (Receipt::Refused(fault), None) => Event::Dropped(parcel.session(), fault),
         (Receipt::Closed(challenges), _) => {
             Event::Closed(parcel.session()?, challenges.iter().filter_map(|it| it.try_into().ok()).collect())

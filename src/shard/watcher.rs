@@ -12,7 +12,7 @@ use tokio::{
 
 use super::{
     connection::{Client, insist},
-    event::Event,
+    event::{Event, Ticket},
     lane::Lane,
 };
 use crate::proto;
@@ -74,9 +74,8 @@ impl Watcher {
                 Some(Event::Challenge(it.session_id.parse().ok()?, it.try_into().ok()?))
             };
             let challenges: Vec<_> = reply.challenges.iter().filter_map(challenge).collect();
-            for event in
-                challenges.into_iter().chain(reply.verdicts.into_iter().map(|it| Event::Verdict(it.into())))
-            {
+            let verdict = |it: proto::Verdict| Event::Verdict(Ticket::of_request(&it.request_id), it.into());
+            for event in challenges.into_iter().chain(reply.verdicts.into_iter().map(verdict)) {
                 let _ = events.send(event).await;
             }
             if !has_more {

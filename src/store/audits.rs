@@ -16,8 +16,8 @@ use crate::{
 /// Of an audit `a` and a verdict `v`.
 macro_rules! verdict_columns {
     () => {
-        "a.id, a.game, a.session_id, a.player_id, a.match_id, v.revision, v.outcome, v.reason, v.cycle, v.rule,
-         v.detail, v.from_cycle AS judged_from, v.to_cycle AS judged_to, v.created_at AS judged_at"
+        "a.id, a.game, a.session_id, a.player_id, a.match_id, a.request_id, v.revision, v.outcome, v.reason, v.cycle,
+         v.rule, v.detail, v.from_cycle AS judged_from, v.to_cycle AS judged_to, v.created_at AS judged_at"
     };
 }
 pub(super) use verdict_columns;
@@ -198,6 +198,10 @@ pub(super) fn read_verdict(row: &PgRow) -> Result<proto::Verdict> {
         game: row.try_get("game")?,
         session_id: row.id_text("session_id")?,
         player_id: row.try_get("player_id")?,
+        request_id: row
+            .try_get::<Option<Uuid>, _>("request_id")?
+            .map(|id| id.to_string())
+            .unwrap_or_default(),
         match_id: row.try_get("match_id")?,
     })
 }

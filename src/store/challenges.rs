@@ -85,7 +85,7 @@ pub(crate) async fn acknowledge(
              SELECT a.id, k.next_cycle, a.is_news
              FROM unnest($1::uuid[], $2::bigint[]) k (id, next_cycle)
              CROSS JOIN LATERAL (
-                 SELECT id, (delivered_before IS NULL OR k.next_cycle < delivered_before)
+                 SELECT id, (delivered_before IS NULL OR k.next_cycle < delivered_before) AND NOT is_expired
                      AND (phase <> 'DONE' OR reason IN ('UNDELIVERED', 'DELIVERED_TOO_LATE')) IS TRUE AS is_news
                  FROM audits WHERE id = k.id AND is_issued AND ($3::text IS NULL OR game = $3) FOR NO KEY UPDATE
              ) a

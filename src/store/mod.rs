@@ -8,9 +8,11 @@ pub(crate) mod games;
 pub(crate) mod pool;
 pub(crate) mod private;
 pub(crate) mod queue;
+pub(crate) mod retention;
 mod row;
 pub(crate) mod schema;
 pub(crate) mod sessions;
+pub(crate) mod tokens;
 pub(crate) mod uploads;
 
 use sqlx::postgres::PgConnectOptions;
@@ -21,7 +23,6 @@ use crate::proto::fault::{Fault, Result};
 pub(crate) type Db = sqlx::PgConnection;
 
 /// Separate pools, so that no kind of work can starve another.
-#[derive(Clone)]
 pub(crate) struct Store {
     pub ingest: Pool,
     /// The shards' other calls.

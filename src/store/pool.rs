@@ -1,13 +1,17 @@
 //! Connections that survive a database which stalls, restarts or fails over.
 
-use std::time::Duration;
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex, PoisonError},
+    time::Duration,
+};
 
 use sqlx::{
     Connection, Executor, PgPool, Postgres,
     pool::PoolConnection,
     postgres::{PgConnectOptions, PgPoolOptions},
 };
-use tokio::time::timeout;
+use tokio::{sync::Semaphore, time::timeout};
 
 use super::Db;
 use crate::proto::{
@@ -27,9 +31,15 @@ const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED;
     SET LOCAL statement_timeout = '10s';
     SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'";
 
-#[derive(Clone)]
+tokio::task_local! {
+    /// On whose behalf the current task uses the database: a game, as a rule.
+    pub(crate) static TENANT: Arc<str>;
+}
+
 pub(crate) struct Pool {
     connections: PgPool,
+    /// Each tenant queues here first, so one that floods is never more than a pool's worth ahead of another.
+    turns: Mutex<HashMap<Option<Arc<str>>, Arc<Semaphore>>>,
 }
 
 /// A connection in use. Unless it is given back, it is closed on the spot: work that was cancelled, timed out or
@@ -59,11 +69,13 @@ impl Pool {
                 })
             })
             .connect_lazy_with(options);
-        Self { connections }
+        Self { connections, turns: Mutex::default() }
     }
 
     /// Runs statements that each commit by themselves.
     pub(crate) async fn run<T>(&self, work: impl AsyncFnOnce(&mut Db) -> Result<T>) -> Result<T> {
+        let busy = |_| Fault::new(ErrorReason::Overloaded, "too many calls are waiting for the database");
+        let _turn = timeout(ACQUIRE_TIMEOUT * 2, self.turns().acquire_owned()).await.map_err(busy)?;
         let mut checkout = Checkout(None);
         let db = checkout.0.insert(self.connections.acquire().await?);
         let too_slow = |_| Fault::new(ErrorReason::Unavailable, "the database did not answer in time");
@@ -89,6 +101,14 @@ impl Pool {
             result
         })
         .await
+    }
+
+    fn turns(&self) -> Arc<Semaphore> {
+        let size = self.connections.options().get_max_connections() as usize;
+        let mut turns = self.turns.lock().unwrap_or_else(PoisonError::into_inner);
+        Arc::clone(
+            turns.entry(TENANT.try_with(Arc::clone).ok()).or_insert_with(|| Arc::new(Semaphore::new(size))),
+        )
     }
 
     pub(crate) async fn close(&self) {

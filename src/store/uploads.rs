@@ -43,7 +43,8 @@ pub(crate) async fn note_missed(db: &mut Db, audit: AuditId) -> Result<()> {
 /// Keeps other uploads to the audit out until the transaction ends. Returns whether evidence can still matter.
 pub(crate) async fn lock(db: &mut Db, audit: AuditId) -> Result<bool> {
     let query = sqlx::query_scalar(
-        "SELECT outcome IS NULL OR outcome NOT IN ('PASSED', 'FAILED') FROM audits WHERE id = $1 FOR NO KEY UPDATE",
+        "SELECT NOT is_expired AND (outcome IS NULL OR outcome NOT IN ('PASSED', 'FAILED'))
+         FROM audits WHERE id = $1 FOR NO KEY UPDATE",
     );
     Ok(query.bind(audit).fetch_optional(db).await?.unwrap_or(false))
 }

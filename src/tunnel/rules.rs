@@ -88,7 +88,8 @@ fn speed(action: Action) -> u8 {
     action.step.0.unsigned_abs().max(action.step.1.unsigned_abs())
 }
 
-pub(crate) struct Tunnel;
+/// The reference game's rules.
+pub struct Tunnel;
 
 impl Rules for Tunnel {
     type State = State;

@@ -4,13 +4,13 @@ use super::map::{Cell, Point};
 
 /// All that the client simulates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct State {
-    pub position: Point,
-    pub stamina: u8,
+pub struct State {
+    pub(crate) position: Point,
+    pub(crate) stamina: u8,
     /// Gems in the player's pocket.
-    pub gems: u8,
+    pub(crate) gems: u8,
     /// One bit for each of the map's gems that has been picked up.
-    pub taken: u8,
+    pub(crate) taken: u8,
 }
 
 /// What the shard says in one cycle.

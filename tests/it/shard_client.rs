@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use spotcheck::{
     Ending, proto,
-    shard::{Config, Event, Shard},
+    shard::{Config, Event, Shard, Ticket},
 };
 
 use crate::harness::*;
@@ -22,7 +22,7 @@ pub async fn open(shard: &Shard, clients: &Clients) -> Play {
 }
 
 /// Answers the next challenge through the shard, and returns its verdict.
-pub async fn answer_next(shard: &Shard, play: &mut Play) -> proto::Verdict {
+pub async fn answer_next(shard: &Shard, play: &mut Play) -> (Option<Ticket>, proto::Verdict) {
     let challenge =
         next(shard, |event| if let Event::Challenge(_, it) = event { Some(it) } else { None }).await;
     let delivery = play.gate().deliver(challenge);
@@ -31,7 +31,11 @@ pub async fn answer_next(shard: &Shard, play: &mut Play) -> proto::Verdict {
         .answer(&delivery.challenge.unwrap())
         .chunks(1024)
         .for_each(|chunk| shard.relay(&chunk).unwrap());
-    next(shard, |event| if let Event::Verdict(verdict) = event { Some(*verdict) } else { None }).await
+    next(
+        shard,
+        |event| if let Event::Verdict(ticket, verdict) = event { Some((ticket, *verdict)) } else { None },
+    )
+    .await
 }
 
 #[tokio::test]
@@ -40,15 +44,11 @@ async fn it_surfaces_challenges_verdicts_and_the_close() {
     let shard = Shard::start(Config::new(world.target.clone(), GAME)).unwrap();
     let mut play = open(&shard, &world).await;
     shard.forward(play.play_to(10).gate()).unwrap();
-    assert_passed(&answer_next(&shard, &mut play).await);
+    assert_passed(&answer_next(&shard, &mut play).await.1);
 
     let ticket = shard.request_audit(play.step(&[1], 2).gate(), Some(10)).unwrap();
-    let requested = next(&shard, |event| {
-        if let Event::Requested(own, id) = event { (own == ticket).then_some(id) } else { None }
-    });
-    let audit = requested.await.unwrap();
-    let verdict = answer_next(&shard, &mut play).await;
-    assert_eq!((verdict.audit_id, verdict.cycle), (audit.to_string(), Some(11)));
+    let (own, verdict) = answer_next(&shard, &mut play).await;
+    assert_eq!((own, verdict.cycle), (Some(ticket), Some(11)));
 
     shard.close(play.play_to(14).take_gate(), Ending::Clean);
     let closing =
@@ -76,14 +76,7 @@ async fn through_an_outage_it_stays_bounded_and_loses_nothing() {
     let world = World::start(same_port).await;
     eventually("room in the queue", async || shard.forward(play.gate()).ok()).await;
     shard.flush().await;
-    assert_eq!(
-        count(
-            &world.url,
-            "SELECT count(DISTINCT c) FROM commitments, generate_series(first_cycle, last_cycle) c"
-        )
-        .await,
-        100
-    );
+    assert_eq!(count(&world.url, STORED_CYCLES).await, 100);
     assert!(count(&world.url, "SELECT count(*) FROM commitments").await < 10, "the runs were not merged");
     assert!(world.get("/metrics").await.1.contains(r#"spotcheck_sessions_unaudited_total{game="adding"} 1"#));
     assert!(tokio::task::spawn_blocking(|| shard.finish(PATIENCE)).await.unwrap());

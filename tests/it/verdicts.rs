@@ -235,7 +235,7 @@ async fn a_hole_waits_for_delayed_runs_and_hides_no_cheat() {
     let challenge = play.challenged_at(10).await;
     play.answer(challenge).await;
     let looked = "SELECT count(*) FROM audits WHERE runs_checked IS NOT NULL";
-    eventually("a look at the hole", async || (count(&world.url, looked).await == 1).then_some(())).await;
+    await_count(&world.url, looked, 1).await;
     play.submit(delayed).await;
     let verdict = world.verdict(challenge.audit).await;
     assert_eq!((verdict.outcome(), verdict.revision), (Passed, 1));

@@ -2,6 +2,8 @@
 
 mod play;
 mod process;
+mod proxy;
+mod rules;
 
 use std::{
     sync::{
@@ -13,6 +15,8 @@ use std::{
 
 pub use play::{Adding, Play};
 pub use process::*;
+pub use proxy::*;
+pub use rules::Remote;
 use spotcheck::{
     proto::{
         self, admin_service_client::AdminServiceClient, audit_service_client::AuditServiceClient,
@@ -28,6 +32,7 @@ use tonic::Status;
 
 pub const GAME: &str = "adding";
 pub const SHARD: &str = "shard-1";
+pub const ADMIN_TOKEN: &str = "the-first-admin-token-of-the-tests";
 /// How long a test waits for something that should happen at once.
 pub const PATIENCE: Duration = Duration::from_secs(60);
 
@@ -43,13 +48,32 @@ pub async fn empty_database() -> String {
     POSTGRES.url(&name)
 }
 
+pub async fn migrated_database() -> String {
+    let url = empty_database().await;
+    server::migrate(&url).await.unwrap();
+    url
+}
+
+pub async fn connect(url: &str) -> PgConnection {
+    PgConnection::connect(url).await.unwrap()
+}
+
+/// Waits until a query counts this many.
+pub async fn await_count(url: &str, query: &str, expected: i64) {
+    eventually(query, async || (count(url, query).await == expected).then_some(())).await;
+}
+
+/// How many different cycles are stored.
+pub const STORED_CYCLES: &str =
+    "SELECT count(DISTINCT (session_id, c)) FROM commitments, generate_series(first_cycle, last_cycle) c";
+
 pub async fn sql(url: &str, statements: &str) {
-    let mut db = PgConnection::connect(url).await.unwrap();
+    let mut db = connect(url).await;
     sqlx::raw_sql(AssertSqlSafe(statements)).execute(&mut db).await.unwrap();
 }
 
 pub async fn count(url: &str, query: &str) -> i64 {
-    let mut db = PgConnection::connect(url).await.unwrap();
+    let mut db = connect(url).await;
     sqlx::query_scalar(AssertSqlSafe(query)).fetch_one(&mut db).await.unwrap()
 }
 
@@ -63,6 +87,10 @@ pub async fn eventually<T>(what: &str, mut probe: impl AsyncFnMut() -> Option<T>
         assert!(started.elapsed() < PATIENCE, "gave up waiting for {what}");
         tokio::time::sleep(Duration::from_millis(20)).await;
     }
+}
+
+pub fn target(address: std::net::SocketAddr) -> Target {
+    Target::new(format!("http://{address}"))
 }
 
 pub fn millis(count: u64) -> Option<prost_types::Duration> {
@@ -110,8 +138,8 @@ pub fn config(url: &str) -> Config {
 #[derive(Clone)]
 pub struct Clients {
     pub target: Target,
-    trusted: Connection,
-    player: Connection,
+    pub trusted: Connection,
+    pub player: Connection,
 }
 
 impl Clients {
@@ -120,8 +148,25 @@ impl Clients {
     }
 
     pub fn of(server: &Server) -> Self {
-        let target = |address| Target::new(format!("http://{address}"));
         Self::new(target(server.addresses().trusted), &target(server.addresses().player))
+    }
+
+    pub fn with_token(&self, token: &str) -> Self {
+        let mut target = self.target.clone();
+        target.token = Some(token.to_owned()).filter(|token| !token.is_empty());
+        Self { trusted: target.connect().unwrap(), player: self.player.clone(), target }
+    }
+
+    /// Makes a token. An empty game is all games.
+    pub async fn token(&self, role: proto::Role, game: &str) -> proto::CreateTokenResponse {
+        let request = proto::CreateTokenRequest {
+            name: "test".into(),
+            role: role.into(),
+            game: game.into(),
+            all_games: game.is_empty(),
+            request_id: String::new(),
+        };
+        self.admin().create_token(request).await.unwrap().into_inner()
     }
 
     pub fn shard(&self) -> ShardServiceClient<Connection> {
@@ -204,9 +249,13 @@ pub struct World {
 
 impl World {
     pub async fn new(policy: proto::Policy) -> Self {
-        let url = empty_database().await;
-        server::migrate(&url).await.unwrap();
-        let world = Self::start(config(&url)).await;
+        Self::with(policy, |_| ()).await
+    }
+
+    pub async fn with(policy: proto::Policy, change: impl FnOnce(&mut Config)) -> Self {
+        let mut config = config(&migrated_database().await);
+        change(&mut config);
+        let world = Self::start(config).await;
         world.apply(game(GAME, policy)).await;
         world
     }
@@ -215,7 +264,7 @@ impl World {
         let url = config.database_url.clone();
         let server = Server::start(config).await.unwrap();
         server.ready().await;
-        Self { url, clients: Clients::of(&server), server }
+        Self { url, clients: Clients::of(&server).with_token(ADMIN_TOKEN), server }
     }
 
     /// The status and body of a page on the HTTP port.
@@ -246,4 +295,11 @@ pub fn assert_verdict(
 #[track_caller]
 pub fn assert_passed(verdict: &proto::Verdict) {
     assert_verdict(verdict, proto::Outcome::Passed, proto::Reason::Unspecified, None);
+}
+
+/// The game, with the rules that the stock program has.
+pub fn tunnel(policy: proto::Policy) -> proto::Game {
+    let mut game = game(GAME, policy);
+    game.rulesets[0].build = "tunnel-1".into();
+    game
 }

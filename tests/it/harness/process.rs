@@ -84,3 +84,77 @@ pub async fn http_get(address: SocketAddr, path: &str, headers: &str) -> io::Res
     let (head, body) = reply.split_once("\r\n\r\n").ok_or(io::ErrorKind::UnexpectedEof)?;
     Ok((head[9..12].parse().unwrap(), body.to_owned()))
 }
+
+/// A `serve` or a `sidecar`, which is killed when this is dropped.
+pub struct Process {
+    pub child: Child,
+    ready: Value,
+}
+
+impl Process {
+    pub const MASTER_KEY: &str = "0101010101010101010101010101010101010101010101010101010101010101";
+
+    /// The command for a replica on ports that the system picks.
+    pub fn serve(url: &str) -> Command {
+        let mut command = spotcheck(&["serve", "--database-url", url]);
+        command.env("SPOTCHECK_LOG", "spotcheck=error");
+        command.args([
+            "--listen",
+            "127.0.0.1:0",
+            "--player-listen",
+            "127.0.0.1:0",
+            "--http-listen",
+            "127.0.0.1:0",
+        ]);
+        command
+            .env("SPOTCHECK_MASTER_KEY", Self::MASTER_KEY)
+            .env("SPOTCHECK_ADMIN_TOKEN", super::ADMIN_TOKEN);
+        command
+    }
+
+    /// The command for a sidecar whose spool and socket are in `folder`.
+    pub fn sidecar(upstream: &str, folder: &std::path::Path) -> Command {
+        let mut command =
+            spotcheck(&["sidecar", "--upstream", upstream, "--http-listen", "127.0.0.1:0", "--log", "error"]);
+        command
+            .arg("--spool-dir")
+            .arg(folder.join("spool"))
+            .env("SPOTCHECK_LISTEN", format!("unix:{}/socket", folder.display()));
+        command
+    }
+
+    pub async fn start(command: &mut Command) -> Self {
+        let (child, ready) = start_ready(command).await;
+        Self { child, ready }
+    }
+
+    pub fn address(&self, port: &str) -> SocketAddr {
+        self.ready[port].as_str().unwrap().parse().unwrap()
+    }
+
+    pub fn target(&self) -> spotcheck::shard::Target {
+        match self.ready["listen"].as_str().unwrap().strip_prefix("unix:") {
+            Some(path) => spotcheck::shard::Target::new(format!("unix://{path}")),
+            None => super::target(self.address("listen")),
+        }
+    }
+
+    /// Waits until a replica is ready, and returns its admin's clients.
+    pub async fn clients(&self) -> super::Clients {
+        super::eventually("readiness", async || (self.get("/readyz").await.0 == 200).then_some(())).await;
+        super::Clients::new(self.target(), &super::target(self.address("player_listen")))
+            .with_token(super::ADMIN_TOKEN)
+    }
+
+    pub async fn get(&self, path: &str) -> (u16, String) {
+        http_get(self.address("http_listen"), path, "").await.unwrap()
+    }
+}
+
+/// The sum of the series in a page of metrics whose lines start with `prefix`.
+pub fn metric(page: &str, prefix: &str) -> f64 {
+    page.lines()
+        .filter(|line| line.starts_with(prefix))
+        .map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap())
+        .sum()
+}

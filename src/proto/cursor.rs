@@ -3,7 +3,7 @@
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use sha2::{Digest, Sha256};
 
-use crate::proto::fault::{Fault, Result};
+use super::fault::{Fault, Result};
 
 const FORMAT: u8 = 1;
 const TEXT_BYTES: usize = 32;

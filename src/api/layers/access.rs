@@ -1,0 +1,115 @@
+//! Finds out who is calling, and whether their role allows the method.
+
+use std::sync::Arc;
+
+use axum::{
+    extract::{Request, State},
+    middleware::Next,
+    response::Response,
+};
+use http::{HeaderMap, header::AUTHORIZATION};
+use tokio::sync::watch;
+
+use super::refuse;
+use crate::{
+    api::http::{Readiness, STARTING},
+    proto::{
+        ErrorReason, Role,
+        fault::{Fault, Result},
+        word::Word,
+    },
+    service::{
+        Service,
+        access::{self, Caller, TokenHash},
+    },
+};
+
+pub(in crate::api) enum Guard {
+    /// Everyone is this caller. Only for ports on loopback.
+    Open(Arc<Caller>),
+    Tokens {
+        service: Arc<Service>,
+        first_admin: Option<TokenHash>,
+        readiness: watch::Receiver<Readiness>,
+    },
+}
+
+/// What a method asks of its caller.
+enum Need {
+    Nothing,
+    AnyToken,
+    Role(Role),
+}
+
+/// Whatever is not named here needs an admin.
+fn need(path: &str) -> Need {
+    match path.trim_start_matches('/').split_once('/').unwrap_or_default() {
+        ("grpc.health.v1.Health", _) => Need::Nothing,
+        ("grpc.reflection.v1.ServerReflection" | "grpc.reflection.v1alpha.ServerReflection", _) => {
+            Need::AnyToken
+        }
+        ("spotcheck.v1.ShardService", _) => Need::Role(Role::Shard),
+        (
+            "spotcheck.v1.AuditService",
+            "GetAudit" | "ListAudits" | "WatchVerdicts" | "GetSession" | "ListSessions",
+        )
+        | ("spotcheck.v1.AdminService", "ListGames") => Need::Role(Role::Viewer),
+        ("spotcheck.v1.AuditService", "RequestAudit") => Need::Role(Role::Operator),
+        _ => Need::Role(Role::Admin),
+    }
+}
+
+impl Guard {
+    pub(in crate::api) fn open() -> Self {
+        Self::Open(Arc::new(Caller::built_in("anonymous")))
+    }
+
+    pub(in crate::api) async fn caller(
+        &self,
+        headers: &HeaderMap,
+        role: Option<Role>,
+    ) -> Result<Arc<Caller>> {
+        let (service, first_admin, readiness) = match self {
+            Self::Open(caller) => return Ok(Arc::clone(caller)),
+            Self::Tokens { service, first_admin, readiness } => (service, first_admin, readiness),
+        };
+        if *readiness.borrow() == Err(STARTING) {
+            return Err(Fault::new(ErrorReason::Unavailable, STARTING));
+        }
+        let unknown = |message| Fault::new(ErrorReason::Unauthenticated, message);
+        let header = headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
+        let header = header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
+        let secret = header.ok_or_else(|| unknown("the call has no bearer token"))?.1.trim();
+        // Comparing hashes tells a stopwatch nothing about the secret.
+        if *first_admin == Some(access::hash(secret)) {
+            return Ok(Arc::new(Caller::built_in("first-admin")));
+        }
+        let caller = service
+            .authenticate(secret)
+            .await
+            .ok_or_else(|| unknown("the token is unknown, or has been revoked"))?;
+        match role {
+            Some(role) if !caller.has(role) => {
+                let message =
+                    format!("this needs the role {}, and the token has {}", role.word(), caller.role.word());
+                Err(Fault::new(ErrorReason::PermissionDenied, message))
+            }
+            _ => Ok(caller),
+        }
+    }
+}
+
+pub(super) async fn check(State(guard): State<Arc<Guard>>, mut request: Request, next: Next) -> Response {
+    let role = match need(request.uri().path()) {
+        Need::Nothing => return next.run(request).await,
+        Need::AnyToken => None,
+        Need::Role(role) => Some(role),
+    };
+    match guard.caller(request.headers(), role).await {
+        Ok(caller) => {
+            request.extensions_mut().insert(caller);
+            next.run(request).await
+        }
+        Err(fault) => refuse(fault),
+    }
+}

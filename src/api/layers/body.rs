@@ -1,0 +1,89 @@
+//! Reads a request whole before it is decoded, within limits on its size, its shape and its time.
+
+use std::time::Duration;
+
+use axum::{
+    body::Body,
+    extract::{Request, State},
+    middleware::Next,
+    response::Response,
+};
+use http_body_util::BodyExt;
+
+use super::{
+    admission::{Admitted, Party},
+    refuse, shape,
+};
+use crate::{
+    api::quota::Portion,
+    proto::{
+        ErrorReason, MAX_BATCH_BYTES,
+        fault::{Fault, Result},
+    },
+    protocol::chunk::MAX_CHUNK_BYTES,
+};
+
+/// The limit for most requests, and the allowance for framing in the others.
+pub(in crate::api) const SMALL_BYTES: usize = 64 << 10;
+/// gRPC puts a flag and a length before each message.
+const PREFIX_BYTES: usize = 5;
+
+fn limit(path: &str) -> usize {
+    SMALL_BYTES
+        + match path.rsplit('/').next() {
+            Some("SubmitCommitments" | "AcknowledgeChallenges" | "ApplyGames") => MAX_BATCH_BYTES,
+            Some("UploadEvidence" | "RelayEvidence") => MAX_CHUNK_BYTES,
+            _ => 0,
+        }
+}
+
+pub(super) async fn read(State(timeout): State<Duration>, request: Request, next: Next) -> Response {
+    let (parts, body) = request.into_parts();
+    let path = parts.uri.path();
+    // Reflection is a conversation, and has its own limit on each message.
+    let Some(admitted) =
+        parts.extensions.get::<Admitted>().filter(|_| !path.starts_with("/grpc.reflection."))
+    else {
+        return next.run(Request::from_parts(parts, body)).await;
+    };
+    let mut portion = admitted.no_bytes();
+    let too_slow = |_| Err(Fault::new(ErrorReason::Unavailable, "the request did not arrive in time"));
+    let read = tokio::time::timeout(timeout, collect(body, limit(path), admitted, &mut portion)).await;
+    let checked = read.unwrap_or_else(too_slow).and_then(|bytes| {
+        if bytes.len() > SMALL_BYTES {
+            shape::check(path, &bytes[PREFIX_BYTES..])?;
+        }
+        Ok(bytes)
+    });
+    match checked {
+        Ok(bytes) => next.run(Request::from_parts(parts, bytes.into())).await,
+        Err(fault) => refuse(fault),
+    }
+}
+
+/// Counts bytes as they come and not as they are announced, so that announcing holds nothing back from others.
+async fn collect(
+    mut body: Body,
+    limit: usize,
+    admitted: &Admitted,
+    portion: &mut Portion<Party>,
+) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    while let Some(frame) = body.frame().await {
+        let frame = frame.map_err(|_| Fault::new(ErrorReason::Unavailable, "the request was cut off"))?;
+        let Some(data) = frame.data_ref() else { continue };
+        admitted.add_bytes(portion, data.len())?;
+        bytes.extend_from_slice(data);
+        let announced = bytes
+            .first_chunk()
+            .map_or(0, |&[_, length @ ..]: &[u8; PREFIX_BYTES]| u32::from_be_bytes(length) as usize);
+        let size = announced.max(bytes.len().saturating_sub(PREFIX_BYTES));
+        if size > limit {
+            return Err(Fault::new(
+                ErrorReason::RequestTooLarge,
+                format!("the request has {size} bytes, and may have {limit}"),
+            ));
+        }
+    }
+    Ok(bytes)
+}

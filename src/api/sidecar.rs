@@ -1,0 +1,222 @@
+//! The sidecar's `ShardService`, and its ports.
+
+use std::{io, net::SocketAddr, num::NonZeroU32, path::PathBuf, sync::Arc, time::Duration};
+
+use tokio::sync::watch;
+use tokio_util::sync::CancellationToken;
+use tonic::{Request, service::Routes};
+
+use super::{
+    Reply, http,
+    layers::{Callers, Layers, Limits, access::Guard},
+    listener::Listener,
+    server::with_health_and_reflection,
+    tls::TlsFiles,
+};
+use crate::{
+    proto::{
+        convert::{self, required},
+        shard_service_server::{ShardService, ShardServiceServer},
+        *,
+    },
+    protocol::id::SessionId,
+    shard::{
+        Target,
+        connection::attempt,
+        courier::{Parcel, Receipt},
+    },
+    sidecar::Sidecar,
+};
+
+#[derive(Clone, Debug)]
+pub(crate) enum Address {
+    Tcp(SocketAddr),
+    Unix(PathBuf),
+}
+
+pub(crate) struct Config {
+    pub upstream: Target,
+    pub listen: Address,
+    pub tls: Option<TlsFiles>,
+    pub http_listen: SocketAddr,
+    pub http_tls: Option<TlsFiles>,
+    pub spool_folder: PathBuf,
+    pub spool_bytes: u64,
+    pub merge_interval: Duration,
+    pub shutdown_timeout: Duration,
+}
+
+/// A sidecar whose spool is open and whose ports are bound.
+pub(crate) struct Bound {
+    pub listen: Address,
+    pub http_listen: SocketAddr,
+    sidecar: Arc<Sidecar>,
+    listeners: [Listener; 2],
+    limits: Limits,
+    shutdown_timeout: Duration,
+}
+
+impl Bound {
+    pub(crate) async fn new(config: Config) -> io::Result<Self> {
+        let upstream = config.upstream.shard_client().map_err(io::Error::other)?;
+        let sidecar = Arc::new(Sidecar::open(
+            upstream,
+            &config.spool_folder,
+            config.spool_bytes,
+            config.merge_interval,
+        )?);
+        // Its one caller may send every commitment in a call of its own, and gains nothing from reconnecting.
+        let limits = Limits {
+            calls_per_token: NonZeroU32::MAX,
+            connection_age: Duration::from_hours(24),
+            ..Limits::default()
+        };
+        let (listener, listen) = match config.listen {
+            Address::Unix(path) => (Listener::bind_unix(&path, config.tls, limits)?, Address::Unix(path)),
+            Address::Tcp(address) => {
+                let listener = Listener::bind(address, config.tls, limits).await?;
+                let address = listener.address()?;
+                (listener, Address::Tcp(address))
+            }
+        };
+        let http = Listener::bind(config.http_listen, config.http_tls, Limits::default()).await?;
+        Ok(Self {
+            listen,
+            http_listen: http.address()?,
+            sidecar,
+            listeners: [listener, http],
+            limits,
+            shutdown_timeout: config.shutdown_timeout,
+        })
+    }
+
+    /// Serves until `stop`, and then tries to empty the spool until the shutdown timeout.
+    pub(crate) async fn serve(self, stop: impl Future) -> io::Result<()> {
+        let (sidecar, [listener, http], draining) = (self.sidecar, self.listeners, CancellationToken::new());
+        // Its readiness holds up the game's pod, so it depends on nothing outside.
+        let (_ready, readiness) = watch::channel(Ok(()));
+        let service =
+            ShardServiceServer::new(Edge(Arc::clone(&sidecar))).max_decoding_message_size(usize::MAX);
+        let (routes, _health) = with_health_and_reflection(Routes::new(service))?;
+        let router = Layers::new(self.limits, &sidecar.instruments)
+            .wrap(routes, Callers::Trusted(Guard::open().into()));
+        let mut serving = tokio::spawn(listener.serve(router, draining.clone()));
+        tokio::spawn(
+            http.serve(http::probes(sidecar.instruments.clone(), readiness), CancellationToken::new()),
+        );
+
+        let deadline = async {
+            stop.await;
+            draining.cancel();
+            let deadline = tokio::time::Instant::now() + self.shutdown_timeout;
+            let _ = tokio::time::timeout(self.shutdown_timeout / 2, &mut serving).await;
+            deadline
+        };
+        let deadline = tokio::select! {
+            error = sidecar.forward() => return Err(error),
+            deadline = deadline => deadline,
+        };
+        tokio::time::timeout_at(deadline, sidecar.drain()).await.unwrap_or_else(|_| {
+            tracing::warn!("the spool is not empty; it is sent when a sidecar next starts on it");
+            Ok(())
+        })
+    }
+}
+
+struct Edge(Arc<Sidecar>);
+
+impl Edge {
+    /// Spools the items that are well formed, and refuses the others.
+    async fn batch<T>(
+        &self,
+        field: &str,
+        items: Vec<T>,
+        parcel: fn(T) -> fault::Result<Parcel>,
+    ) -> fault::Result<Vec<Refusal>> {
+        convert::batch(field, &items)?;
+        let (mut parcels, mut refusals) = (Vec::with_capacity(items.len()), Vec::new());
+        for (index, item) in items.into_iter().enumerate() {
+            match parcel(item) {
+                Ok(parcel) => parcels.push(parcel),
+                Err(fault) => refusals.push(fault.refusal(index)),
+            }
+        }
+        self.0.accept(parcels).await.map(|()| refusals)
+    }
+}
+
+#[tonic::async_trait]
+impl ShardService for Edge {
+    async fn open_session(&self, request: Request<OpenSessionRequest>) -> Reply<OpenSessionResponse> {
+        Ok(attempt(self.0.upstream.clone().open_session(request.into_inner())).await?.into())
+    }
+
+    async fn take_over_session(
+        &self,
+        request: Request<TakeOverSessionRequest>,
+    ) -> Reply<TakeOverSessionResponse> {
+        Ok(attempt(self.0.upstream.clone().take_over_session(request.into_inner())).await?.into())
+    }
+
+    async fn close_session(&self, request: Request<CloseSessionRequest>) -> Reply<CloseSessionResponse> {
+        let (counters, ending) = request.into_inner().try_into()?;
+        Ok(match self.0.accept_and_wait(Parcel::Close(counters, ending)).await? {
+            Some(Receipt::Closed(challenges)) => CloseSessionResponse { challenges, is_spooled: false },
+            _ => CloseSessionResponse { challenges: Vec::new(), is_spooled: true },
+        }
+        .into())
+    }
+
+    async fn submit_commitments(
+        &self,
+        request: Request<SubmitCommitmentsRequest>,
+    ) -> Reply<SubmitCommitmentsResponse> {
+        let refusals =
+            self.batch("runs", request.into_inner().runs, |run| run.try_into().map(Parcel::Run)).await?;
+        Ok(SubmitCommitmentsResponse { refusals }.into())
+    }
+
+    async fn watch_shard(&self, request: Request<WatchShardRequest>) -> Reply<WatchShardResponse> {
+        let mut request = request.into_inner();
+        request.is_behind |= self.0.is_behind();
+        Ok(attempt(self.0.upstream.clone().watch_shard(request)).await?.into())
+    }
+
+    async fn acknowledge_challenges(
+        &self,
+        request: Request<AcknowledgeChallengesRequest>,
+    ) -> Reply<AcknowledgeChallengesResponse> {
+        let items = request.into_inner().acknowledgements;
+        let refusals = self
+            .batch("acknowledgements", items, |item| item.try_into().map(Parcel::Acknowledgement))
+            .await?;
+        Ok(AcknowledgeChallengesResponse { refusals }.into())
+    }
+
+    async fn relay_evidence(&self, request: Request<RelayEvidenceRequest>) -> Reply<RelayEvidenceResponse> {
+        self.0
+            .accept(vec![Parcel::Chunk(required("chunk", request.into_inner().chunk)?.try_into()?)])
+            .await?;
+        Ok(RelayEvidenceResponse {}.into())
+    }
+
+    async fn request_audit(
+        &self,
+        request: Request<ShardServiceRequestAuditRequest>,
+    ) -> Reply<ShardServiceRequestAuditResponse> {
+        let mut request = request.into_inner();
+        convert::id::<SessionId>("session_id", &request.session_id)?;
+        // The spool may send it more than once.
+        request.request_id =
+            convert::request_id(&request.request_id)?.unwrap_or_else(uuid::Uuid::new_v4).to_string();
+        let audit = match self.0.accept_and_wait(Parcel::Request(request)).await? {
+            Some(Receipt::Audit(audit)) => Some(*audit),
+            _ => None,
+        };
+        Ok(ShardServiceRequestAuditResponse { audit }.into())
+    }
+
+    async fn await_audit(&self, request: Request<AwaitAuditRequest>) -> Reply<AwaitAuditResponse> {
+        Ok(attempt(self.0.upstream.clone().await_audit(request.into_inner())).await?.into())
+    }
+}

@@ -1,0 +1,97 @@
+//! How long things are kept.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant, SystemTime},
+};
+
+use uuid::Uuid;
+
+use super::{Scope, Service};
+use crate::{
+    proto::{self, convert, fault::Result},
+    store::retention::{self, Sweep},
+};
+
+const DAY: Duration = Duration::from_hours(24);
+
+/// How long the service keeps what it stores. Give every replica the same.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Retention {
+    /// Commitments, which go a whole day at a time. An audit keeps its own copy. Default 7 days.
+    pub commitments: Duration,
+    /// Audits that passed, with their evidence. Default 30 days.
+    pub passed_audits: Duration,
+    /// The evidence of all other audits, whose verdicts are kept for good. Default 180 days.
+    pub evidence: Duration,
+}
+
+impl Default for Retention {
+    fn default() -> Self {
+        Self { commitments: 7 * DAY, passed_audits: 30 * DAY, evidence: 180 * DAY }
+    }
+}
+
+impl Service {
+    pub(super) async fn enforce_retention(self: Arc<Self>) {
+        let Retention { commitments, passed_audits, evidence } = self.retention;
+        let sweeps = [
+            (Sweep::PassedAudits, passed_audits),
+            (Sweep::Evidence, evidence),
+            (Sweep::Sessions, passed_audits.max(commitments)),
+        ];
+        let shortest = passed_audits.min(evidence);
+        loop {
+            // Each pass goes on from the last. Starting over now and then picks up rows that were not ready before.
+            let (mut reached, started) = ([Uuid::nil(); 3], Instant::now());
+            while started.elapsed() <= shortest.min(DAY) {
+                // What fails has been logged, and is done in the next pass.
+                let _ = self
+                    .store
+                    .work
+                    .transaction(async |db| retention::drop_partitions(db, commitments).await)
+                    .await;
+                for (&(sweep, period), reached) in sweeps.iter().zip(&mut reached) {
+                    let before = first_id_since(period);
+                    while let Ok(Some(last)) = self
+                        .store
+                        .work
+                        .run(async |db| retention::sweep(db, sweep, *reached, before).await)
+                        .await
+                    {
+                        *reached = last;
+                    }
+                }
+                tokio::time::sleep((shortest / 10).clamp(Duration::from_millis(100), Duration::from_mins(1)))
+                    .await;
+            }
+        }
+    }
+
+    /// Returns how many sessions it deleted.
+    pub(crate) async fn erase_player(
+        &self,
+        scope: &Scope,
+        mut request: proto::ErasePlayerRequest,
+    ) -> Result<u64> {
+        convert::required_text("game", &request.game)?;
+        convert::required_text("player_id", &request.player_id)?;
+        scope.narrow(&mut request.game)?;
+        self.game(&request.game).await?;
+        let (game, player, mut erased) = (&request.game, &request.player_id, 0);
+        while let Some(id) =
+            self.store.query.transaction(async |db| retention::erase_session(db, game, player).await).await?
+        {
+            self.forget_session(id);
+            erased += 1;
+        }
+        Ok(erased)
+    }
+}
+
+/// The lowest id that anything made within the last `period` can have.
+pub(super) fn first_id_since(period: Duration) -> Uuid {
+    let since_epoch = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(period);
+    uuid::Builder::from_unix_timestamp_millis(since_epoch.as_millis() as u64, &[0; 10]).into_uuid()
+}

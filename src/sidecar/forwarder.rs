@@ -1,0 +1,64 @@
+//! Emptying the spool, oldest first. An entry is removed only once the service has answered for all of it.
+
+use std::{io, time::Instant};
+
+use super::{Sidecar, kind, lock, receipt_key, record};
+use crate::shard::courier::{self, LOAD_BYTES, Parcel, Receipt};
+
+impl Sidecar {
+    /// Runs until the spool fails.
+    pub(crate) async fn forward(&self) -> io::Error {
+        loop {
+            let started = Instant::now();
+            if let Err(error) = self.drain().await {
+                return error;
+            }
+            let _ =
+                tokio::time::timeout_at((started + self.merge_interval).into(), self.urgent.notified()).await;
+        }
+    }
+
+    /// Delivers all that is spooled.
+    pub(crate) async fn drain(&self) -> io::Result<()> {
+        loop {
+            let started = Instant::now();
+            let (mut load, mut bytes) = (Vec::new(), 0);
+            let taken = self.spool.read_oldest(|entry| {
+                match record::read(entry) {
+                    Ok(parcels) => {
+                        bytes += parcels.iter().map(Parcel::bytes).sum::<usize>();
+                        load.extend(parcels);
+                    }
+                    Err(error) => {
+                        tracing::error!(error, "skipped a damaged entry of the spool");
+                        self.metrics.dropped.with_label_values(&["DAMAGED"]).inc();
+                    }
+                }
+                bytes < LOAD_BYTES
+            })?;
+            for (index, receipt) in courier::deliver(&self.upstream, &load).await {
+                self.pass_on(&load[index], receipt);
+            }
+            for alike in load.chunk_by(|a, b| kind(a) == kind(b)) {
+                self.metrics.forwarded.with_label_values(&[kind(&alike[0])]).inc_by(alike.len() as u64);
+            }
+            self.spool.remove(taken).await?;
+            self.metrics.spool_bytes.set(self.spool.bytes() as f64);
+            if bytes < LOAD_BYTES {
+                *lock(&self.delivered_up_to) = Some(started);
+                return Ok(());
+            }
+        }
+    }
+
+    fn pass_on(&self, parcel: &Parcel, receipt: Receipt) {
+        if let Receipt::Refused(fault) = &receipt {
+            let session = parcel.session().map(tracing::field::display);
+            tracing::warn!(session, kind = kind(parcel), reason = fault.label(), %fault, "the service refused a spooled item");
+            self.metrics.dropped.with_label_values(&[fault.label()]).inc();
+        }
+        if let Some(caller) = receipt_key(parcel).and_then(|key| lock(&self.waiting).remove(&key)) {
+            let _ = caller.send(receipt);
+        }
+    }
+}

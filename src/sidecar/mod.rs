@@ -1,0 +1,169 @@
+//! The sidecar: takes a shard's calls onto disk, and from there to the service.
+
+mod forwarder;
+mod record;
+mod spool;
+
+use std::{
+    collections::HashMap,
+    io,
+    path::Path,
+    sync::{Mutex, MutexGuard, PoisonError},
+    time::{Duration, Instant},
+};
+
+use prometheus::{Gauge, IntCounterVec};
+use tokio::sync::{Notify, oneshot};
+
+use self::spool::Spool;
+use crate::{
+    proto::{
+        ErrorReason,
+        fault::{Fault, Result},
+    },
+    service::metrics::Instruments,
+    shard::{
+        connection::Client,
+        courier::{Parcel, Receipt},
+    },
+};
+
+/// How long a close or a request waits for the service's answer, once it is spooled.
+const RECEIPT_TIMEOUT: Duration = Duration::from_secs(3);
+const BEHIND_AFTER: Duration = Duration::from_secs(1);
+
+pub(crate) struct Sidecar {
+    pub upstream: Client,
+    pub instruments: Instruments,
+    spool: Spool,
+    capacity: u64,
+    merge_interval: Duration,
+    /// Something is spooled that should not wait for the merge interval.
+    urgent: Notify,
+    /// Everything that was spooled before this has been delivered.
+    delivered_up_to: Mutex<Option<Instant>>,
+    /// Callers who wait for a receipt, by the key of their parcel.
+    waiting: Mutex<HashMap<String, oneshot::Sender<Receipt>>>,
+    metrics: Metrics,
+}
+
+struct Metrics {
+    spool_bytes: Gauge,
+    refused: IntCounterVec,
+    forwarded: IntCounterVec,
+    dropped: IntCounterVec,
+}
+
+impl Sidecar {
+    pub(crate) fn open(
+        upstream: Client,
+        folder: &Path,
+        capacity: u64,
+        merge_interval: Duration,
+    ) -> io::Result<Self> {
+        let it = Instruments::default();
+        let gauge = |name, help| it.gauge(name, help, &[]).with_label_values::<&str>(&[]);
+        gauge("spotcheck_spool_capacity_bytes", "The most that the spool may hold.").set(capacity as f64);
+        let metrics = Metrics {
+            spool_bytes: gauge("spotcheck_spool_bytes", "What the spool holds."),
+            refused: it.counter(
+                "spotcheck_spool_refused_total",
+                "Calls refused because the spool was full.",
+                &["kind"],
+            ),
+            forwarded: it.counter(
+                "spotcheck_spool_forwarded_total",
+                "Spooled items that the service answered.",
+                &["kind"],
+            ),
+            dropped: it.counter(
+                "spotcheck_spool_dropped_total",
+                "Spooled items that were refused or damaged.",
+                &["reason"],
+            ),
+        };
+        // A counter that first appears as 1 shows no increase, and would not alert.
+        metrics.refused.with_label_values(&["run"]);
+        let spool = Spool::open(folder)?;
+        metrics.spool_bytes.set(spool.bytes() as f64);
+        Ok(Self {
+            upstream,
+            instruments: it,
+            spool,
+            capacity,
+            merge_interval,
+            urgent: Notify::new(),
+            delivered_up_to: Mutex::default(),
+            waiting: Mutex::default(),
+            metrics,
+        })
+    }
+
+    /// Returns once the parcels, which are all of one kind, are on disk.
+    pub(crate) async fn accept(&self, parcels: Vec<Parcel>) -> Result<()> {
+        let Some(first) = parcels.first() else { return Ok(()) };
+        // Players' evidence must not crowd commitments out, nor those the few bytes that end a session.
+        let (kind, limit) = match first {
+            Parcel::Chunk(_) => (kind(first), self.capacity / 2),
+            Parcel::Run(_) => (kind(first), self.capacity - self.capacity / 16),
+            _ => (kind(first), self.capacity),
+        };
+        let is_urgent = !matches!(first, Parcel::Run(_));
+        let Some(written) = self.spool.append(record::write(parcels), limit) else {
+            self.metrics.refused.with_label_values(&[kind]).inc();
+            return Err(Fault::new(ErrorReason::Overloaded, "the sidecar's spool is full"));
+        };
+        written
+            .await
+            .map_err(|_| Fault::new(ErrorReason::Unavailable, "the sidecar cannot write to its spool"))?;
+        self.metrics.spool_bytes.set(self.spool.bytes() as f64);
+        if is_urgent {
+            self.urgent.notify_one();
+        }
+        Ok(())
+    }
+
+    /// As `accept`, and then waits a moment for the service's answer, unless the service is known to be away.
+    pub(crate) async fn accept_and_wait(&self, parcel: Parcel) -> Result<Option<Receipt>> {
+        let (sender, receipt) = oneshot::channel();
+        {
+            let mut waiting = lock(&self.waiting);
+            waiting.retain(|_, caller| !caller.is_closed());
+            waiting.extend(receipt_key(&parcel).map(|key| (key, sender)));
+        }
+        let patience = if self.is_behind() { Duration::ZERO } else { RECEIPT_TIMEOUT };
+        self.accept(vec![parcel]).await?;
+        match tokio::time::timeout(patience, receipt).await {
+            Ok(Ok(Receipt::Refused(fault))) => Err(fault),
+            waited => Ok(waited.ok().and_then(Result::ok)),
+        }
+    }
+
+    /// Whether anything has been spooled for longer than merging explains.
+    pub(crate) fn is_behind(&self) -> bool {
+        self.spool.bytes() > 0
+            && lock(&self.delivered_up_to).is_none_or(|at| at.elapsed() > self.merge_interval + BEHIND_AFTER)
+    }
+}
+
+fn kind(parcel: &Parcel) -> &'static str {
+    match parcel {
+        Parcel::Run(_) => "run",
+        Parcel::Acknowledgement(_) => "acknowledgement",
+        Parcel::Chunk(_) => "chunk",
+        Parcel::Request(_) => "request",
+        Parcel::Close(..) => "close",
+    }
+}
+
+fn receipt_key(parcel: &Parcel) -> Option<String> {
+    match parcel {
+        Parcel::Request(request) => Some(format!("request {}", request.request_id)),
+        Parcel::Close(counters, _) => Some(format!("close {}", counters.session)),
+        _ => None,
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

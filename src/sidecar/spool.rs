@@ -1,0 +1,160 @@
+//! A queue of bytes on disk. One thread writes, and callers share its commits.
+
+use std::{
+    fs, io,
+    path::Path,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+        mpsc,
+    },
+};
+
+use redb::{Database, ReadableDatabase, ReadableTable, TableDefinition};
+use tokio::sync::oneshot;
+
+const FILE: &str = "spool.redb";
+const FORMAT: u32 = 1;
+const META: TableDefinition<&str, u32> = TableDefinition::new("meta");
+const ENTRIES: TableDefinition<u64, &[u8]> = TableDefinition::new("entries");
+/// Most entries are read once, a second after they were written.
+const CACHE_BYTES: usize = 1 << 20;
+/// Small appends are joined into entries of about this size.
+const ENTRY_BYTES: usize = 60 << 10;
+
+pub(super) struct Spool {
+    database: Arc<Database>,
+    /// On disk, and on the way there.
+    bytes: Arc<AtomicU64>,
+    changes: mpsc::Sender<(Change, oneshot::Sender<()>)>,
+}
+
+/// The oldest entries, as they were read.
+pub(super) struct Taken {
+    last_key: Option<u64>,
+}
+
+enum Change {
+    Append(Vec<u8>),
+    RemoveUpTo(u64),
+}
+
+impl Spool {
+    pub(super) fn open(folder: &Path) -> io::Result<Self> {
+        let path = folder.join(FILE);
+        let named =
+            |error: io::Error| io::Error::other(format!("cannot open the spool {}: {error}", path.display()));
+        let (database, bytes, next_key) = open(folder, &path).map_err(named)?;
+        let (database, bytes) = (Arc::new(database), Arc::new(AtomicU64::new(bytes)));
+        let (changes, queue) = mpsc::channel();
+        let mut writer = Writer { database: Arc::clone(&database), bytes: Arc::clone(&bytes), next_key };
+        std::thread::Builder::new().name("spool".into()).spawn(move || {
+            while let Ok(first) = queue.recv() {
+                let (changes, callers): (Vec<_>, Vec<oneshot::Sender<()>>) =
+                    [first].into_iter().chain(queue.try_iter()).unzip();
+                if let Err(error) = writer.commit(changes) {
+                    return tracing::error!(%error, "cannot write to the spool");
+                }
+                callers.into_iter().for_each(|caller| _ = caller.send(()));
+            }
+        })?;
+        Ok(Self { database, bytes, changes })
+    }
+
+    pub(super) fn bytes(&self) -> u64 {
+        self.bytes.load(Ordering::Relaxed)
+    }
+
+    /// Returns what resolves once the entry is durable, or `None` if it would take the spool past `limit` bytes.
+    pub(super) fn append(&self, entry: Vec<u8>, limit: u64) -> Option<oneshot::Receiver<()>> {
+        let grow = |bytes| Some(bytes + entry.len() as u64).filter(|&bytes| bytes <= limit);
+        self.bytes.fetch_update(Ordering::Relaxed, Ordering::Relaxed, grow).ok()?;
+        Some(self.change(Change::Append(entry)))
+    }
+
+    /// Passes entries to `take` for as long as it returns true.
+    pub(super) fn read_oldest(&self, mut take: impl FnMut(&[u8]) -> bool) -> io::Result<Taken> {
+        let mut read = || {
+            let (entries, mut last_key) = (self.database.begin_read()?.open_table(ENTRIES)?, None);
+            for entry in entries.iter()? {
+                let (key, bytes) = entry?;
+                last_key = Some(key.value());
+                if !take(bytes.value()) {
+                    break;
+                }
+            }
+            Ok::<_, redb::Error>(Taken { last_key })
+        };
+        read().map_err(io::Error::other)
+    }
+
+    pub(super) async fn remove(&self, taken: Taken) -> io::Result<()> {
+        let Some(key) = taken.last_key else { return Ok(()) };
+        self.change(Change::RemoveUpTo(key)).await.map_err(|_| io::Error::other("cannot write to the spool"))
+    }
+
+    fn change(&self, change: Change) -> oneshot::Receiver<()> {
+        let (done, wait) = oneshot::channel();
+        // If the writer has stopped, this drops `done`, which is how the caller hears of it.
+        let _ = self.changes.send((change, done));
+        wait
+    }
+}
+
+/// Returns the database, the bytes in it, and its next key.
+fn open(folder: &Path, path: &Path) -> io::Result<(Database, u64, u64)> {
+    fs::create_dir_all(folder)?;
+    let read = || {
+        let database = Database::builder().set_cache_size(CACHE_BYTES).create(path)?;
+        let transaction = database.begin_write()?;
+        let format = transaction.open_table(META)?.entry("format")?.or_insert(FORMAT)?.value();
+        let (mut bytes, mut next_key) = (0, 0);
+        for entry in transaction.open_table(ENTRIES)?.iter()? {
+            let (key, entry) = entry?;
+            (bytes, next_key) = (bytes + entry.value().len() as u64, key.value() + 1);
+        }
+        transaction.commit()?;
+        Ok::<_, redb::Error>((format, (database, bytes, next_key)))
+    };
+    let (format, opened) = read().map_err(io::Error::other)?;
+    if format != FORMAT {
+        return Err(io::Error::other(format!("it has format {format}, from a later release")));
+    }
+    // The file's name must be as durable as what is written to it.
+    fs::File::open(folder)?.sync_all()?;
+    Ok(opened)
+}
+
+struct Writer {
+    database: Arc<Database>,
+    bytes: Arc<AtomicU64>,
+    next_key: u64,
+}
+
+impl Writer {
+    fn commit(&mut self, changes: Vec<Change>) -> Result<(), redb::Error> {
+        let transaction = self.database.begin_write()?;
+        let mut table = transaction.open_table(ENTRIES)?;
+        let (mut entries, mut freed) = (Vec::<Vec<u8>>::new(), 0);
+        for change in changes {
+            match (change, entries.last_mut()) {
+                (Change::Append(bytes), Some(last)) if last.len() + bytes.len() <= ENTRY_BYTES => {
+                    last.extend(bytes)
+                }
+                (Change::Append(bytes), _) => entries.push(bytes),
+                (Change::RemoveUpTo(key), _) => table.retain_in(..=key, |_, entry| {
+                    freed += entry.len() as u64;
+                    false
+                })?,
+            }
+        }
+        for entry in entries {
+            table.insert(self.next_key, &*entry)?;
+            self.next_key += 1;
+        }
+        drop(table);
+        transaction.commit()?;
+        self.bytes.fetch_sub(freed, Ordering::Relaxed);
+        Ok(())
+    }
+}

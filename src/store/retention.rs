@@ -1,0 +1,75 @@
+//! Deleting what is too old, or must be forgotten.
+
+use std::time::Duration;
+
+use uuid::Uuid;
+
+use super::{Db, row::interval};
+use crate::{proto::fault::Result, protocol::id::SessionId};
+
+/// A pass over old rows in the order of their ids, which is the order of their age.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Sweep {
+    PassedAudits,
+    /// Of the audits that did not pass, whose verdicts stay.
+    Evidence,
+    /// Those that have ended and have no audit left.
+    Sessions,
+}
+
+/// Sweeps one page of the ids between `after` and `before`, and returns its last id. Each page is small, as evidence
+/// may be large.
+pub(crate) async fn sweep(db: &mut Db, sweep: Sweep, after: Uuid, before: Uuid) -> Result<Option<Uuid>> {
+    macro_rules! paged {
+        ($table:literal, $work:literal) => {
+            concat!(
+                "WITH page AS MATERIALIZED (SELECT id FROM ",
+                $table,
+                " WHERE id > $1 AND id < $2 ORDER BY id LIMIT 200), ",
+                $work,
+                " SELECT id FROM page ORDER BY id DESC LIMIT 1"
+            )
+        };
+    }
+    let statement = match sweep {
+        Sweep::PassedAudits => {
+            paged!("audits", "gone AS (DELETE FROM audits WHERE id = ANY(ARRAY(TABLE page)) AND outcome = 'PASSED')")
+        }
+        Sweep::Evidence => paged!(
+            "audits",
+            "expired AS (
+                 UPDATE audits SET is_expired = true, due_at = NULL, lease = lease + 1
+                 WHERE id = ANY(ARRAY(TABLE page)) AND phase = 'DONE' AND outcome <> 'PASSED' AND NOT is_expired
+                 RETURNING id
+             ), evidence AS (DELETE FROM uploads WHERE audit_id = ANY(ARRAY(TABLE expired))),
+             tags AS (DELETE FROM audit_commitments WHERE audit_id = ANY(ARRAY(TABLE expired)))"
+        ),
+        Sweep::Sessions => paged!(
+            "sessions",
+            "gone AS (
+                 DELETE FROM sessions s WHERE id = ANY(ARRAY(TABLE page)) AND ended_at < now() - $3
+                     AND NOT EXISTS (SELECT FROM audits WHERE session_id = s.id)
+             )"
+        ),
+    };
+    // A session that fell silent may yet be heard from, so it stays for as long after its end as after its start.
+    let age = before.get_timestamp().and_then(|time| std::time::SystemTime::from(time).elapsed().ok());
+    let query =
+        sqlx::query_scalar(statement).bind(after).bind(before).bind(interval(age.unwrap_or_default()));
+    Ok(query.fetch_optional(db).await?)
+}
+
+pub(crate) async fn drop_partitions(db: &mut Db, period: Duration) -> Result<()> {
+    sqlx::query("SELECT drop_partitions($1)").bind(interval(period)).execute(db).await?;
+    Ok(())
+}
+
+/// Deletes one session of the player, with all that belongs to it, if there is any.
+pub(crate) async fn erase_session(db: &mut Db, game: &str, player: &str) -> Result<Option<SessionId>> {
+    let find =
+        sqlx::query_scalar("SELECT id FROM sessions WHERE player_id = $2 AND game = $1 LIMIT 1 FOR UPDATE");
+    let Some(id) = find.bind(game).bind(player).fetch_optional(&mut *db).await? else { return Ok(None) };
+    sqlx::query("DELETE FROM sessions WHERE id = $1").bind(id).execute(&mut *db).await?;
+    sqlx::query("DELETE FROM commitments WHERE session_id = $1").bind(id).execute(db).await?;
+    Ok(Some(id))
+}

@@ -1,0 +1,54 @@
+//! Tokens, by their hash.
+
+use sqlx::{Row, postgres::PgRow};
+use uuid::Uuid;
+
+use super::{Db, row::Columns};
+use crate::proto::{self, fault::Result, word::Word};
+
+/// Returns `None` if the request id belongs to a different token.
+pub(crate) async fn create(
+    db: &mut Db,
+    request: &proto::CreateTokenRequest,
+    request_id: Option<Uuid>,
+    hash: &[u8; 32],
+) -> Result<Option<proto::Token>> {
+    let query = sqlx::query(
+        "INSERT INTO tokens AS t (id, name, role, game, hash, request_id) VALUES ($1, $2, $3, nullif($4, ''), $5, $6)
+         ON CONFLICT (request_id) DO UPDATE SET hash = $5
+         WHERE (t.name, t.role, coalesce(t.game, '')) = ($2, $3, $4) AND t.revoked_at IS NULL
+         RETURNING id, name, role, game, created_at",
+    )
+    .bind(Uuid::now_v7())
+    .bind(&request.name)
+    .bind(request.role().word())
+    .bind(&request.game)
+    .bind(hash)
+    .bind(request_id);
+    query.fetch_optional(db).await?.as_ref().map(read).transpose()
+}
+
+pub(crate) async fn live(db: &mut Db) -> Result<Vec<([u8; 32], proto::Token)>> {
+    let query = sqlx::query(
+        "SELECT id, name, role, game, created_at, hash FROM tokens WHERE revoked_at IS NULL ORDER BY id",
+    );
+    query.fetch_all(db).await?.iter().map(|row| Ok((row.try_get("hash")?, read(row)?))).collect()
+}
+
+/// Returns whether there is such a token, of `game` if one is given.
+pub(crate) async fn revoke(db: &mut Db, id: Uuid, game: Option<&str>) -> Result<bool> {
+    let query = sqlx::query(
+        "UPDATE tokens SET revoked_at = coalesce(revoked_at, now()) WHERE id = $1 AND ($2::text IS NULL OR game = $2)",
+    );
+    Ok(query.bind(id).bind(game).execute(db).await?.rows_affected() == 1)
+}
+
+fn read(row: &PgRow) -> Result<proto::Token> {
+    Ok(proto::Token {
+        id: row.id_text("id")?,
+        name: row.try_get("name")?,
+        role: row.word::<proto::Role>("role")?.into(),
+        game: row.try_get::<Option<String>, _>("game")?.unwrap_or_default(),
+        create_time: row.time("created_at")?,
+    })
+}

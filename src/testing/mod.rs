@@ -1,0 +1,14 @@
+//! What this project's own tests, benchmarks and fuzzers need. It is no part of the API, and may change at any time.
+
+pub mod fuzz;
+
+#[cfg(feature = "server")]
+pub use crate::{
+    demo::{
+        bot::Behaviour,
+        floor::{Floor, Player},
+        link::Weather,
+    },
+    store::private::{Installation, PrivatePostgres},
+    tunnel::rules::Tunnel,
+};

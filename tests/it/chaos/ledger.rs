@@ -1,0 +1,111 @@
+//! Holds the database against what the bots and their gates know, with none of the service's code in between.
+
+use std::{
+    cell::RefCell,
+    collections::{BTreeMap, HashMap, HashSet},
+};
+
+use spotcheck::testing::{Behaviour, Floor};
+
+use super::stage::Stage;
+use crate::harness::*;
+
+#[derive(Debug, Default)]
+pub struct Findings {
+    pub sessions: usize,
+    /// Accepted by a gate, and acknowledged by a sidecar or a replica before the run ended.
+    pub commitments: usize,
+    pub honest_passed: usize,
+    pub cheats_failed: usize,
+    /// Of all audits, by the verdict that stands.
+    pub verdicts: BTreeMap<String, usize>,
+    pub revised: usize,
+    pub wrongs: Wrongs,
+}
+
+#[derive(Debug, Default, PartialEq)]
+pub struct Wrongs {
+    pub commitments_lost: usize,
+    /// These two count every revision, and not only the last.
+    pub honest_failed: usize,
+    pub honest_suspect: usize,
+    pub cheats_passed: usize,
+    pub failed_at_the_wrong_cycle: usize,
+    pub stuck: i64,
+    pub judged_twice: usize,
+    pub missed_or_repeated_by_the_feed: usize,
+}
+
+type Verdict = (String, i32, String, String, String, Option<i64>, i64, i64);
+
+pub async fn reckon(stage: &Stage, floor: &Floor, feed: &RefCell<Vec<(String, u32)>>) -> Findings {
+    let url = stage.cluster.url();
+    let (mut db, mut findings) = (connect(&url).await, Findings::default());
+    let players: HashMap<_, _> =
+        floor.players().iter().filter_map(|it| Some((it.session?.to_string(), it))).collect();
+    findings.sessions = players.len();
+
+    for (session, player) in &players {
+        let query = sqlx::query_as(
+            "SELECT first_cycle, diff_tags, state_tags FROM commitments WHERE session_id = $1::uuid",
+        );
+        let rows: Vec<(i64, Vec<u8>, Vec<u8>)> = query.bind(session).fetch_all(&mut db).await.unwrap();
+        let diffs: HashSet<_> =
+            rows.iter().flat_map(|(first, tags, _)| (*first as u64..).zip(tags.chunks(16))).collect();
+        let states: HashSet<_> =
+            rows.iter().flat_map(|(.., tags)| tags.chunks(24).map(|pair| &pair[8..])).collect();
+        let is_stored = |it: &&spotcheck::Commitment| {
+            diffs.contains(&(it.cycle, &it.diff_tag.0[..]))
+                && it.state_tag.is_none_or(|tag| states.contains(&tag.0[..]))
+        };
+        findings.commitments += player.ledger.len();
+        findings.wrongs.commitments_lost +=
+            player.ledger.len() - player.ledger.iter().filter(is_stored).count();
+    }
+
+    findings.wrongs.stuck =
+        count(&url, "SELECT count(*) FROM audits WHERE phase <> 'DONE' OR revision = 0").await;
+    let query = sqlx::query_as(
+        "SELECT a.id::text, v.revision, a.session_id::text, v.outcome, coalesce(v.reason, ''), cycle, v.from_cycle, v.to_cycle
+         FROM verdicts v JOIN audits a ON a.id = v.audit_id ORDER BY a.id, v.revision",
+    );
+    let verdicts: Vec<Verdict> = query.fetch_all(&mut db).await.unwrap();
+    for revisions in verdicts.chunk_by(|a, b| a.0 == b.0) {
+        let wrongs = &mut findings.wrongs;
+        wrongs.judged_twice += revisions
+            .windows(2)
+            .filter(|it| it[0].4 == it[1].4 || ["PASSED", "FAILED"].contains(&&*it[0].3))
+            .count();
+        for (audit, _, session, outcome, reason, cycle, from, to) in revisions {
+            let player = players[session];
+            let (is_honest, cheat) =
+                (player.behaviour == Behaviour::Honest, player.first_cheat(*from as u64, *to as u64));
+            let wrong = match outcome.as_str() {
+                "FAILED" if is_honest => &mut wrongs.honest_failed,
+                "SUSPECT" if is_honest => &mut wrongs.honest_suspect,
+                "PASSED" if cheat.is_some() => &mut wrongs.cheats_passed,
+                "FAILED" if cheat.is_none_or(|cheat| Some(cheat.0 as i64) > *cycle) => {
+                    &mut wrongs.failed_at_the_wrong_cycle
+                }
+                "FAILED" => &mut findings.cheats_failed,
+                "PASSED" if is_honest => &mut findings.honest_passed,
+                _ => continue,
+            };
+            *wrong += 1;
+            if is_honest && outcome != "PASSED" {
+                println!("{} is {outcome} {reason} in audit {audit}", player.id);
+            }
+        }
+        let (.., outcome, reason, _, _, _) = revisions.last().unwrap();
+        *findings.verdicts.entry(format!("{outcome} {reason}").trim().into()).or_default() += 1;
+        findings.revised += revisions.len() - 1;
+    }
+
+    let stored: HashSet<_> = verdicts.iter().map(|it| (it.0.clone(), it.1 as u32)).collect();
+    let has_caught_up = eventually("the feed", async || (feed.borrow().len() >= stored.len()).then_some(()));
+    let _ = tokio::time::timeout(PATIENCE / 2, has_caught_up).await;
+    let seen: HashSet<_> = feed.borrow().iter().cloned().collect();
+    findings.wrongs.missed_or_repeated_by_the_feed =
+        stored.difference(&seen).count() + feed.borrow().len() - seen.len();
+    findings
+}

@@ -1,0 +1,137 @@
+//! A whole deployment on loopback, with a proxy on every link.
+
+use std::{sync::Arc, time::Duration};
+
+use spotcheck::{
+    proto::{self, Role},
+    shard::{Config, Shard},
+    testing::{Floor, Tunnel},
+};
+use tokio::task::JoinSet;
+
+use super::cluster::Cluster;
+use crate::harness::*;
+
+pub struct Stage {
+    pub replicas: Vec<Process>,
+    pub sidecars: Vec<Process>,
+    /// From each replica to the database, with the URL that takes it.
+    pub database_links: Vec<(Proxy, String)>,
+    /// To the replicas: from each sidecar, from the shard that has none, and from the players.
+    pub service_links: Vec<Proxy>,
+    pub sidecar_folders: Vec<tempfile::TempDir>,
+    pub rules: Arc<Remote<Tunnel>>,
+    pub admin: Clients,
+    pub cluster: Cluster,
+    game: proto::Game,
+    shard_token: String,
+    _rules_server: JoinSet<()>,
+}
+
+const REPLICAS: usize = 3;
+const SIDECARS: usize = 2;
+
+impl Stage {
+    pub async fn new() -> Self {
+        let (cluster, rules) = (Cluster::new().await, Remote::new(Tunnel, "tunnel-1"));
+        spotcheck::server::migrate(&cluster.url()).await.unwrap();
+        let (ruleset, _rules_server) = rules.serve("tunnel-1").await;
+        let mut game = tunnel(proto::Policy {
+            audit_cycle_length: Some(40),
+            coverage: Some(1.0),
+            answer_deadline: millis(30_000),
+            grace_period: millis(15_000),
+            ..Default::default()
+        });
+        game.rulesets.push(ruleset);
+        let service_links =
+            futures_util::future::join_all((0..SIDECARS + 2).map(|_| Proxy::new(Vec::new()))).await;
+        let admin = Clients::new(
+            target(service_links[SIDECARS].address),
+            &target(service_links[SIDECARS + 1].address),
+        );
+        let mut stage = Self {
+            replicas: Vec::new(),
+            sidecars: Vec::new(),
+            database_links: futures_util::future::join_all(
+                (0..REPLICAS).map(async |_| Proxy::of_database(&cluster.url()).await),
+            )
+            .await,
+            service_links,
+            sidecar_folders: (0..SIDECARS).map(|_| tempfile::tempdir().unwrap()).collect(),
+            rules,
+            admin: admin.with_token(ADMIN_TOKEN),
+            cluster,
+            game,
+            shard_token: String::new(),
+            _rules_server,
+        };
+        for index in 0..REPLICAS {
+            stage.start_replica(index).await;
+            stage.replicas[index].clients().await;
+        }
+        stage.admin.apply(stage.game.clone()).await;
+        stage.shard_token = stage.admin.token(Role::Shard, GAME).await.secret;
+        for index in 0..SIDECARS {
+            stage.start_sidecar(index).await;
+        }
+        stage
+    }
+
+    /// Starts a replica, in place of the one at `index` if there is one.
+    pub async fn start_replica(&mut self, index: usize) {
+        let mut command = Process::serve(&self.database_links[index].1);
+        let replica =
+            Process::start(command.args(["--connection-age", "5s", "--shutdown-timeout", "3s"])).await;
+        self.replicas.splice(index..self.replicas.len().min(index + 1), [replica]);
+        for (index, link) in self.service_links.iter().enumerate() {
+            let port = if index == SIDECARS + 1 { "player_listen" } else { "listen" };
+            link.point_at(self.replicas.iter().map(|replica| Backend::Tcp(replica.address(port))).collect());
+        }
+    }
+
+    pub async fn start_sidecar(&mut self, index: usize) {
+        let mut command = Process::sidecar(
+            &target(self.service_links[index].address).address,
+            self.sidecar_folders[index].path(),
+        );
+        let sidecar = Process::start(command.env("SPOTCHECK_TOKEN", &self.shard_token)).await;
+        self.sidecars.splice(index..self.sidecars.len().min(index + 1), [sidecar]);
+    }
+
+    /// A shard beside each sidecar, and one that calls the service itself.
+    pub fn floor(&self) -> Floor {
+        let targets = self
+            .sidecars
+            .iter()
+            .map(Process::target)
+            .chain([self.admin.with_token(&self.shard_token).target]);
+        let mut floor = Floor::new(
+            targets.map(|target| Shard::start(Config::new(target, GAME)).unwrap()).collect(),
+            self.admin.player.clone(),
+        );
+        floor.keeps_ledgers = true;
+        floor
+    }
+
+    /// Waits for every acknowledgement, for the spools to empty, and for the last verdicts.
+    pub async fn come_to_rest(&mut self, floor: &mut Floor) {
+        floor.settle().await;
+        for sidecar in &self.sidecars {
+            let is_empty = async || metric(&sidecar.get("/metrics").await.1, "spotcheck_spool_bytes") == 0.0;
+            eventually("an empty spool", async || is_empty().await.then_some(())).await;
+        }
+        // Every answer that will ever come has come.
+        self.game.policy.as_mut().unwrap().answer_deadline = millis(100);
+        let request = proto::ApplyGamesRequest { games: vec![self.game.clone()] };
+        eventually("the new policy", async || self.admin.admin().apply_games(request.clone()).await.ok())
+            .await;
+        let unfinished = "SELECT count(*) FROM audits WHERE phase <> 'DONE'";
+        for _ in 0..300 {
+            if count(&self.cluster.url(), unfinished).await == 0 {
+                return;
+            }
+            tokio::time::sleep(Duration::from_millis(200)).await;
+        }
+    }
+}
