@@ -9,7 +9,7 @@ PROTOS := $(wildcard proto/spotcheck/v1/*.proto)
 export PYTHON
 export SPOTCHECK := $(TARGET)/debug/spotcheck
 
-.PHONY: build chaos fuzz demo minigrid test lint lint-python test-rust test-python
+.PHONY: bench build chaos fuzz demo minigrid test lint lint-python test-rust test-python
 
 demo: build
 	@scripts/with-postgres $(SPOTCHECK) demo $(ARGS)
@@ -31,6 +31,7 @@ lint: lint-python $(VENV)/installed
 lint-python: $(STUBS)/made
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/ruff format --check
+	$(VENV)/bin/mypy --strict scripts
 	cd $(MINIGRID) && $(VENV)/bin/mypy
 
 # Most tests wait for the database more than they compute. Chaos and the flood need the cores to themselves.
@@ -38,6 +39,13 @@ test-rust: build
 	scripts/with-postgres cargo test --locked -- --test-threads 6 --skip chaos:: --skip ten_times
 	scripts/with-postgres cargo test --locked --test it -- ten_times
 	scripts/with-postgres cargo test --locked --test it -- --test-threads 2 chaos::
+
+# One build for both, since the benchmarks' dependencies change the features of the others.
+bench: SPOTCHECK := $(TARGET)/release/spotcheck
+bench:
+	cargo build --locked --release --bins --benches
+	cargo bench --locked --benches --quiet
+	scripts/with-postgres $(PYTHON) scripts/bench.py
 
 FAULTS ?= 208
 SEED ?= 1

@@ -2,6 +2,7 @@
 
 mod apply;
 mod audits;
+mod bench;
 mod demo;
 mod games_file;
 mod limits;
@@ -48,6 +49,8 @@ enum Command {
     Players(players::Players),
     /// Make, list and revoke the tokens that callers need
     Tokens(tokens::Tokens),
+    /// Measure a deployment, or a server that is started for the purpose
+    Bench(bench::Bench),
     /// Print the folder of the PostgreSQL that `demo` and `dev` would use
     #[command(hide = true)]
     FindPostgres,
@@ -67,6 +70,7 @@ pub fn run(rules: RuleBook) -> ExitCode {
             Command::Migrate(migrate) => migrate.run().await,
             Command::Apply(apply) => apply.run().await,
             Command::Audits(audits) => audits.run().await,
+            Command::Bench(bench) => bench.run().await,
             Command::FindPostgres => output::print(Installation::locate()?.display()),
         }
     });

@@ -21,7 +21,7 @@ use super::{
 use crate::{
     api::server::{Access, Config, Server},
     rules::RuleBook,
-    service::keys::MasterKey,
+    service::{Scope, keys::MasterKey},
     store::{private::PrivatePostgres, schema},
 };
 
@@ -63,6 +63,9 @@ pub(super) struct Serve {
     /// How long calls and audits in progress get to end after SIGTERM
     #[arg(long, env = "SPOTCHECK_SHUTDOWN_TIMEOUT", default_value = "10s", value_parser = duration, value_name = "TIME")]
     shutdown_timeout: Duration,
+    /// Work on the audits of this game alone, as the server of a benchmark must in a shared database
+    #[arg(long, hide = true)]
+    only_game: Option<String>,
     /// Print the addresses as one line of JSON when listening
     #[arg(long)]
     json: bool,
@@ -142,6 +145,7 @@ impl Serve {
                 self.admin_token.as_ref(),
                 self.admin_token_file.as_deref(),
             )?),
+            works_on: self.only_game.map_or(Scope::AllGames, Scope::Game),
             limits: self.limits.into(),
             retention: self.retention.into(),
             rules,

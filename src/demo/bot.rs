@@ -135,7 +135,7 @@ impl Bot {
     }
 
     /// Carries out the next message.
-    pub(super) fn play(&mut self, sent: Message<'_>, audit_cycle_length: Cycle, rng: &mut Rng) {
+    pub(super) fn play(&mut self, sent: Message<'_>, audit_cycle_length: Cycle, rng: &mut Rng) -> Commitment {
         let (cycle, is_due) = (sent.cycle, sent.cycle >= self.next_cheat);
         let sent_update = Update::from_bytes(sent.payload).expect("the shard sends updates");
         let swapped = is_due.then(|| self.swap_message(sent, sent_update)).flatten();
@@ -173,14 +173,15 @@ impl Bot {
         let record = |recorder: &mut Recorder, diff: [u8; 4]| {
             recorder
                 .record(message, &diff, |out| out.extend_from_slice(&state))
-                .expect("the stream keeps the order");
+                .expect("the stream keeps the order")
         };
-        record(&mut self.recorder, action.to_bytes());
-        self.alibi.iter_mut().for_each(|alibi| record(alibi, planned.to_bytes()));
+        let commitment = record(&mut self.recorder, action.to_bytes());
+        self.alibi.iter_mut().for_each(|alibi| _ = record(alibi, planned.to_bytes()));
         if self.hashes_slowly {
             self.hashing = self.recorder.take_state_job().or(self.hashing.take());
             self.hashing.take_if(|_| rng.random_bool(0.1)).into_iter().for_each(StateJob::run);
         }
+        commitment
     }
 
     pub(super) fn answer(&self, challenge: &Challenge) -> Answer {

@@ -1,5 +1,6 @@
 //! Bots that play Tunnel, honestly or not, over a bad link.
 
+pub(crate) mod bench;
 pub(crate) mod bot;
 pub(crate) mod floor;
 pub(crate) mod link;

@@ -97,6 +97,14 @@ struct Shared {
     open_calls: Semaphore,
 }
 
+/// What becomes of a call after the player has been let in without it.
+enum IfLate {
+    GiveUp,
+    /// The session is still taken over, and then closed. Left open, it would hold the player to challenges that no
+    /// shard will relay an answer to.
+    Interrupt,
+}
+
 impl Shard {
     /// Starts the background thread. The service need not be up.
     pub fn start(config: Config) -> io::Result<Self> {
@@ -153,7 +161,7 @@ impl Shard {
             shard_id: self.shared.id.clone(),
             request_id: ticket.0.to_string(),
         };
-        self.begin(ticket, async move {
+        self.begin(ticket, IfLate::GiveUp, async move {
             let reply = insist(|| async { client.clone().open_session(request.clone()).await }).await?;
             Ok(Event::Opened(ticket, required("grant", reply.grant)?.try_into()?))
         })
@@ -167,7 +175,7 @@ impl Shard {
             shard_id: self.shared.id.clone(),
             request_id: ticket.0.to_string(),
         };
-        self.begin(ticket, async move {
+        self.begin(ticket, IfLate::Interrupt, async move {
             let reply = insist(|| async { client.clone().take_over_session(request.clone()).await }).await?;
             let gate = Gate::resume(&required("grant", reply.grant)?.try_into()?, handoff);
             Ok(Event::Resumed(
@@ -191,7 +199,7 @@ impl Shard {
 
     /// Reports the [`Delivery`](crate::Delivery) of a challenge.
     pub fn acknowledge(&self, acknowledgement: Acknowledgement) {
-        self.send(Parcel::Acknowledgement(acknowledgement));
+        self.shared.send(Parcel::Acknowledgement(acknowledgement));
     }
 
     /// Uploads a chunk for a player. If the queue is full, have the player send it again.
@@ -226,23 +234,20 @@ impl Shard {
     /// Stops the gate and forwards its last commitments, so that another shard may [`take_over`](Self::take_over).
     pub fn hand_off(&self, gate: Gate) -> Handoff {
         let (handoff, run) = gate.hand_off();
-        run.into_iter().for_each(|run| self.send(Parcel::Run(run)));
+        run.into_iter().for_each(|run| self.shared.send(Parcel::Run(run)));
         handoff
     }
 
     /// Stops the gate and closes its session. [`Event::Closed`] follows when the service has heard of it; do not keep
     /// a player waiting for that for more than a few seconds.
     pub fn close(&self, gate: Gate, ending: Ending) -> ClosedGate {
-        let (gate, run) = gate.close(ending);
-        run.into_iter().for_each(|run| self.send(Parcel::Run(run)));
-        self.send(Parcel::Close(gate.counters(), gate.ending()));
-        gate
+        self.shared.close(gate, ending)
     }
 
     /// Waits until all that is queued has been delivered, and the challenges that it caused can be polled. It never
     /// ends while the service is away, so it is not for the game loop.
     pub async fn flush(&self) {
-        self.shared.flush().await;
+        self.delivered().await;
         self.shared.watcher.flush().await;
     }
 
@@ -250,35 +255,45 @@ impl Shard {
     /// process exits.
     pub fn finish(self, timeout: Duration) -> bool {
         let (done, wait) = std::sync::mpsc::channel();
-        let shared = Arc::clone(&self.shared);
+        let delivered = self.delivered();
         self.spawn(async move {
-            shared.flush().await;
+            delivered.await;
             let _ = done.send(());
         });
         wait.recv_timeout(timeout).is_ok()
     }
 
-    /// For what the game cannot well try again. It may use the room that runs leave free.
-    fn send(&self, parcel: Parcel) {
-        if let Err(parcel) = self.shared.main.push(parcel, self.shared.config.queue_bytes / 4 * 3) {
-            let _ = self.shared.events.try_send(Event::Dropped(parcel.session(), full()));
-        }
+    /// Resolves once all that is queued now has been acknowledged.
+    pub(crate) fn delivered(&self) -> impl Future<Output = ()> + use<> {
+        let (main, relay) = (self.shared.main.flush(), self.shared.relay.flush());
+        async move { _ = tokio::join!(main, relay) }
     }
 
-    fn begin(&self, ticket: Ticket, call: impl Future<Output = Result<Event>> + Send + 'static) -> Ticket {
+    fn begin(
+        &self,
+        ticket: Ticket,
+        if_late: IfLate,
+        call: impl Future<Output = Result<Event>> + Send + 'static,
+    ) -> Ticket {
         let shared = Arc::clone(&self.shared);
         let Ok(permit) = Arc::clone(&shared.opening).try_acquire_owned() else {
             let _ = shared.events.try_send(shared.unaudited(ticket, full()));
             return ticket;
         };
         self.spawn(async move {
-            let in_turn = async {
+            let mut in_turn = std::pin::pin!(async {
                 let _turn = shared.open_calls.acquire().await;
                 call.await
-            };
-            let late = |_| Err(Fault::new(ErrorReason::Unavailable, "the service did not answer in time"));
-            let result = tokio::time::timeout(shared.config.open_timeout, in_turn).await.unwrap_or_else(late);
+            });
+            let timed = tokio::time::timeout(shared.config.open_timeout, &mut in_turn).await;
+            let goes_on = timed.is_err() && matches!(if_late, IfLate::Interrupt);
+            let result = timed.unwrap_or_else(|_| {
+                Err(Fault::new(ErrorReason::Unavailable, "the service did not answer in time"))
+            });
             let _ = shared.events.send(result.unwrap_or_else(|fault| shared.unaudited(ticket, fault))).await;
+            if goes_on && let Ok(Event::Resumed(_, gate)) = in_turn.await {
+                shared.close(*gate, Ending::Interrupted);
+            }
             drop(permit);
         });
         ticket
@@ -313,8 +328,18 @@ impl Shared {
         );
     }
 
-    async fn flush(&self) {
-        tokio::join!(self.main.flush(), self.relay.flush());
+    /// For what the game cannot well try again. It may use the room that runs leave free.
+    fn send(&self, parcel: Parcel) {
+        if let Err(parcel) = self.main.push(parcel, self.config.queue_bytes / 4 * 3) {
+            let _ = self.events.try_send(Event::Dropped(parcel.session(), full()));
+        }
+    }
+
+    fn close(&self, gate: Gate, ending: Ending) -> ClosedGate {
+        let (gate, run) = gate.close(ending);
+        run.into_iter().for_each(|run| self.send(Parcel::Run(run)));
+        self.send(Parcel::Close(gate.counters(), gate.ending()));
+        gate
     }
 
     fn unaudited(&self, ticket: Ticket, fault: Fault) -> Event {

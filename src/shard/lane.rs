@@ -57,9 +57,9 @@ impl Lane {
     }
 
     /// Waits for the parcels that are in the lane now.
-    pub(super) async fn flush(&self) {
-        let pushed = self.lock().pushed;
-        let _ = self.delivered.subscribe().wait_for(|&delivered| delivered >= pushed).await;
+    pub(super) fn flush(&self) -> impl Future<Output = ()> + use<> {
+        let (pushed, mut delivered) = (self.lock().pushed, self.delivered.subscribe());
+        async move { _ = delivered.wait_for(|&delivered| delivered >= pushed).await }
     }
 
     pub(super) async fn run(&self, client: Client, events: mpsc::Sender<Event>) {

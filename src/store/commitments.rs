@@ -13,6 +13,8 @@ use crate::{
     },
 };
 
+pub(super) const COPY_HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
+pub(super) const COPY_TRAILER: &[u8] = b"\xff\xff";
 const STATE_TAG_BYTES: usize = 8 + TAG_BYTES;
 
 /// Runs in the binary format of `COPY`.
@@ -31,13 +33,10 @@ impl Rows {
 
     pub(crate) fn push(&mut self, run: &Run) {
         let (first, last) = (run.first_cycle.to_be_bytes(), run.last_cycle().to_be_bytes());
-        let fields: [&[u8]; 5] =
-            [run.session.as_bytes(), &first, &last, &pack(&run.state_tags), &run.diff_tags];
-        self.0.extend_from_slice(&(fields.len() as u16).to_be_bytes());
-        for field in fields {
-            self.0.extend_from_slice(&(field.len() as u32).to_be_bytes());
-            self.0.extend_from_slice(field);
-        }
+        push_row(
+            &mut self.0,
+            &[run.session.as_bytes(), &first, &last, &pack(&run.state_tags), &run.diff_tags],
+        );
     }
 
     pub(crate) fn bytes(&self) -> &[u8] {
@@ -45,10 +44,18 @@ impl Rows {
     }
 }
 
+pub(super) fn push_row(out: &mut Vec<u8>, fields: &[&[u8]]) {
+    out.extend_from_slice(&(fields.len() as u16).to_be_bytes());
+    for field in fields {
+        out.extend_from_slice(&(field.len() as u32).to_be_bytes());
+        out.extend_from_slice(field);
+    }
+}
+
 pub(crate) async fn append(db: &mut Db, batches: &[&Rows]) -> Result<()> {
     const COPY: &str = "COPY commitments (session_id, first_cycle, last_cycle, state_tags, diff_tags) FROM STDIN (FORMAT binary)";
     let mut copy = db.copy_in_raw(COPY).await?;
-    let mut buffer = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0".to_vec();
+    let mut buffer = COPY_HEADER.to_vec();
     for rows in batches {
         buffer.extend_from_slice(rows.bytes());
         // Each send is a system call, so small batches share one.
@@ -57,7 +64,7 @@ pub(crate) async fn append(db: &mut Db, batches: &[&Rows]) -> Result<()> {
             buffer.clear();
         }
     }
-    buffer.extend_from_slice(&(-1i16).to_be_bytes());
+    buffer.extend_from_slice(COPY_TRAILER);
     copy.send(buffer).await?;
     copy.finish().await?;
     Ok(())

@@ -5,6 +5,7 @@ pub(crate) mod challenges;
 pub(crate) mod commitments;
 pub(crate) mod feed;
 pub(crate) mod games;
+pub(crate) mod measure;
 pub(crate) mod pool;
 pub(crate) mod private;
 pub(crate) mod queue;

@@ -1,7 +1,9 @@
 //! What this project's own tests, benchmarks and fuzzers need. It is no part of the API, and may change at any time.
 
+mod case;
 pub mod fuzz;
 
+pub use self::case::Case;
 #[cfg(feature = "server")]
 pub use crate::{
     demo::{

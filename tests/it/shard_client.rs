@@ -98,3 +98,23 @@ async fn what_the_service_refuses_is_reported_and_holds_nothing_up() {
     assert_eq!(dropped, (Some(stranger.grant.session), proto::ErrorReason::SessionNotFound));
     assert_eq!(play.session().await.last_stored_cycle, 3);
 }
+
+#[tokio::test]
+async fn a_session_that_cannot_be_moved_in_time_is_interrupted() {
+    let world = World::new(policy()).await;
+    let link = Proxy::new(vec![Backend::Tcp(world.server.addresses().trusted)]).await;
+    let mut settings = Config::new(target(link.address), GAME);
+    settings.open_timeout = Duration::from_millis(100);
+    let mut play = Play::open(&world).await;
+    link.set(Link::Dropped);
+    let shard = Shard::start(settings).unwrap();
+    shard.take_over(shard.hand_off(play.play_to(5).take_gate()));
+    next(&shard, |event| matches!(event, Event::Unaudited(..)).then_some(())).await;
+    link.set(Link::Up);
+    await_count(
+        &world.url,
+        "SELECT count(*) FROM sessions WHERE ending = 'INTERRUPTED' AND committed = 5",
+        1,
+    )
+    .await;
+}

@@ -49,7 +49,7 @@ impl Node {
     async fn start(installation: &Installation, folder: PathBuf) -> Self {
         let spawn = || {
             let mut command = program(installation, "postgres");
-            command.arg("-D").arg(&folder).arg("-k").arg(&folder).stderr(Stdio::null());
+            command.arg("-D").arg(&folder).arg("-k").arg(&folder).stdout(Stdio::null()).stderr(Stdio::null());
             let settings = [
                 "listen_addresses=",
                 "max_connections=300",

@@ -39,7 +39,6 @@ impl Stage {
         let mut game = tunnel(proto::Policy {
             audit_cycle_length: Some(40),
             coverage: Some(1.0),
-            answer_deadline: millis(30_000),
             grace_period: millis(15_000),
             ..Default::default()
         });
@@ -122,7 +121,8 @@ impl Stage {
             eventually("an empty spool", async || is_empty().await.then_some(())).await;
         }
         // Every answer that will ever come has come.
-        self.game.policy.as_mut().unwrap().answer_deadline = millis(100);
+        let policy = self.game.policy.as_mut().unwrap();
+        (policy.answer_deadline, policy.silence_timeout) = (millis(100), millis(5000));
         let request = proto::ApplyGamesRequest { games: vec![self.game.clone()] };
         eventually("the new policy", async || self.admin.admin().apply_games(request.clone()).await.ok())
             .await;

@@ -1,0 +1,176 @@
+//! `bench`.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::{Args, Subcommand, value_parser};
+
+use super::{
+    demo::share,
+    output::{print, print_json, table},
+    process::{self, Logging},
+    remote::Credentials,
+};
+use crate::{
+    demo::bench::{
+        Figures, audit, ingest, play,
+        rig::{Rig, Setup},
+    },
+    shard::Target,
+};
+
+#[derive(Args)]
+pub(super) struct Bench {
+    #[command(subcommand)]
+    command: Command,
+    /// Measure this deployment, with the token of an admin of all games. It gets a game named bench-*, which stays
+    #[arg(long, value_name = "URL", global = true)]
+    server: Option<String>,
+    /// Its port for players
+    #[arg(long, default_value = "http://127.0.0.1:7471", value_name = "URL", global = true)]
+    player_server: String,
+    #[command(flatten)]
+    credentials: Credentials,
+    /// Use this database in place of a private one. With --server, it lets the stored commitments be counted
+    #[arg(long, value_name = "URL", global = true)]
+    database_url: Option<String>,
+    /// How many replicas to start
+    #[arg(long, default_value_t = 1, value_parser = value_parser!(u32).range(1..=16), conflicts_with = "server", global = true)]
+    replicas: u32,
+    /// How long each round lasts [default: 4; for play, 120]
+    #[arg(long, value_parser = value_parser!(u64).range(1..=86_400), global = true)]
+    seconds: Option<u64>,
+    /// How many sessions [default: 10,000; for audit, 200; for play, 20,000]
+    #[arg(long, value_parser = value_parser!(u32).range(1..=1_000_000), global = true)]
+    sessions: Option<u32>,
+    /// Print JSON
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Submit commitments as fast as they are acknowledged, with draws at a coverage of 0.05
+    Ingest {
+        /// The commitments in each run
+        #[arg(long, default_value_t = 30, value_parser = value_parser!(u32).range(1..=100))]
+        run_length: u32,
+        /// The runs in each call
+        #[arg(long, default_value_t = 1000, value_parser = value_parser!(u32).range(1..=2000))]
+        batch: u32,
+        /// The calls in progress at once
+        #[arg(long, default_value_t = 8, value_parser = value_parser!(u32).range(1..=2000))]
+        callers: u32,
+        /// Store this many commitments before measuring
+        #[arg(long, default_value_t = 0, value_name = "COMMITMENTS")]
+        preload: u64,
+        /// Call through a sidecar
+        #[arg(long)]
+        sidecar: bool,
+        /// Also measure plain COPY, into scratch tables
+        #[arg(long)]
+        baselines: bool,
+        #[command(flatten)]
+        rounds: Rounds,
+    },
+    /// Request and answer audits of Tunnel as fast as they get verdicts
+    Audit {
+        /// The cycles between state tags. Each audit covers twice this
+        #[arg(long, default_value_t = 200, value_name = "CYCLES")]
+        audit_cycle_length: u32,
+        /// Finish this many audits before measuring
+        #[arg(long, default_value_t = 0, value_name = "AUDITS")]
+        preload: u64,
+        #[command(flatten)]
+        rounds: Rounds,
+    },
+    /// Play honest bots in real time, at 30 cycles a second
+    Play {
+        /// The chance that an audit cycle is audited
+        #[arg(long, default_value_t = 0.05, value_parser = |text: &str| share(text, 1.0))]
+        coverage: f64,
+    },
+}
+
+#[derive(Args)]
+struct Rounds {
+    /// How many rounds to take the median of
+    #[arg(long, default_value_t = 3, value_parser = value_parser!(u32).range(1..=100))]
+    rounds: u32,
+}
+
+impl Bench {
+    pub(super) async fn run(self) -> Result<()> {
+        Logging::errors_only().start()?;
+        let interruption = process::interruption()?;
+        let given = match &self.server {
+            Some(server) => {
+                let target = self.credentials.target(server)?;
+                let authority = target.authority.clone().filter(|_| self.player_server.starts_with("https:"));
+                Some((target, Target { authority, ..Target::new(&self.player_server) }))
+            }
+            None => None,
+        };
+        let rig = Rig::start(Setup {
+            given,
+            database_url: self.database_url.clone(),
+            replicas: self.replicas as usize,
+        })
+        .await?;
+        let figures = tokio::select! {
+            interrupted = interruption => return Err(interrupted.into()),
+            figures = self.measure(&rig) => figures?,
+        };
+        let rounded = figures.into_iter().map(|(name, value)| match value {
+            100.0.. => (name.to_owned(), (value.round() as u64).into()),
+            _ => (name.to_owned(), ((value * 1000.0).round() / 1000.0).into()),
+        });
+        let figures: serde_json::Map<_, _> = rounded.collect();
+        if self.json {
+            print_json(&figures)
+        } else {
+            print(table(["", ""], figures.into_iter().map(|(name, value)| [name, value.to_string()])))
+        }
+    }
+
+    async fn measure(&self, rig: &Rig) -> std::io::Result<Figures> {
+        let sessions = |usual| self.sessions.unwrap_or(usual) as usize;
+        let seconds = |usual| Duration::from_secs(self.seconds.unwrap_or(usual));
+        match self.command {
+            Command::Ingest {
+                run_length,
+                batch,
+                callers,
+                preload,
+                sidecar,
+                baselines,
+                rounds: Rounds { rounds },
+            } => {
+                let options = ingest::Options {
+                    sessions: sessions(10_000),
+                    round: seconds(4),
+                    rounds: rounds as usize,
+                    run_length: run_length as usize,
+                    batch: batch as usize,
+                    callers: callers as usize,
+                    preload,
+                    through_sidecar: sidecar,
+                    with_baselines: baselines,
+                };
+                ingest::run(rig, &options).await
+            }
+            Command::Audit { audit_cycle_length, preload, rounds: Rounds { rounds } } => {
+                let (sessions, round, rounds) = (sessions(200), seconds(4), rounds as usize);
+                audit::run(rig, &audit::Options { sessions, round, rounds, audit_cycle_length, preload })
+                    .await
+            }
+            Command::Play { coverage } => {
+                play::run(
+                    rig,
+                    &play::Options { sessions: sessions(20_000), duration: seconds(120), coverage },
+                )
+                .await
+            }
+        }
+    }
+}

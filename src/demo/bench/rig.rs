@@ -1,0 +1,199 @@
+//! The deployment that a benchmark runs against: the user's, or one of real processes that it starts.
+
+use std::{io, path::Path, process::Stdio, time::Instant};
+
+use tokio::{
+    io::{AsyncBufReadExt, BufReader},
+    process::{Child, Command},
+};
+
+use super::{Figures, median, milliseconds};
+use crate::{
+    demo::script::tunnel_game,
+    proto::{self, admin_service_client::AdminServiceClient, audit_service_client::AuditServiceClient},
+    shard::{
+        Target,
+        connection::{attempt, insist},
+    },
+    store::{measure::Probe, private::PrivatePostgres, schema},
+};
+
+/// As for a small production server. `fsync` and `synchronous_commit` stay on.
+const POSTGRES_SETTINGS: [&str; 4] =
+    ["shared_buffers=2GB", "min_wal_size=4GB", "max_wal_size=8GB", "wal_buffers=64MB"];
+const LIST_SAMPLES: usize = 40;
+
+pub(crate) struct Setup {
+    /// The trusted port and the players' port of the user's deployment.
+    pub given: Option<(Target, Target)>,
+    pub database_url: Option<String>,
+    pub replicas: usize,
+}
+
+pub(crate) struct Rig {
+    /// A game of its own, so that nothing else in the database is touched.
+    pub(super) game: String,
+    /// One for each replica.
+    pub(super) targets: Vec<Target>,
+    pub(super) player_port: Target,
+    servers: Vec<Child>,
+    database_url: Option<String>,
+    _postgres: Option<PrivatePostgres>,
+}
+
+impl Rig {
+    pub(crate) async fn start(setup: Setup) -> io::Result<Self> {
+        let (game, database_url) = (format!("bench-{:08x}", rand::random::<u32>()), setup.database_url);
+        if let Some((target, player_port)) = setup.given {
+            return Ok(Self {
+                game,
+                targets: vec![target],
+                player_port,
+                servers: Vec::new(),
+                database_url,
+                _postgres: None,
+            });
+        }
+        let postgres =
+            database_url.is_none().then(|| PrivatePostgres::start(None, &POSTGRES_SETTINGS)).transpose()?;
+        let url =
+            database_url.or(postgres.as_ref().map(|postgres| postgres.url("postgres"))).unwrap_or_default();
+        schema::migrate(&url).await?;
+        let [token, key] = [(); 2].map(|()| hex::encode(rand::random::<[u8; 32]>()));
+        let (mut targets, mut player_port, mut servers) = (Vec::new(), Target::new(""), Vec::new());
+        for _ in 0..setup.replicas {
+            let mut serve = own_command(&["serve", "--only-game", &game, "--player-listen=127.0.0.1:0"])?;
+            serve.args(["--calls-per-token=100000000", "--calls-per-address=100000000"]);
+            serve.envs([
+                ("SPOTCHECK_DATABASE_URL", &url),
+                ("SPOTCHECK_ADMIN_TOKEN", &token),
+                ("SPOTCHECK_MASTER_KEY", &key),
+            ]);
+            let (server, addresses) = launch(&mut serve).await?;
+            targets.push(Target { token: Some(token.clone()), ..target(&addresses["listen"]) });
+            player_port = target(&addresses["player_listen"]);
+            servers.push(server);
+        }
+        Ok(Self { game, targets, player_port, servers, database_url: Some(url), _postgres: postgres })
+    }
+
+    pub(super) async fn apply(&self, policy: proto::Policy) -> io::Result<()> {
+        let (admin, request) =
+            (AdminServiceClient::new(self.targets[0].connect()?), tunnel_game(&self.game, policy));
+        let apply = || async { admin.clone().apply_games(request.clone()).await };
+        // A server that was just started takes a moment to be ready. A wrong address or token should show at once.
+        if self.servers.is_empty() {
+            attempt(apply()).await?
+        } else {
+            insist(apply).await?
+        };
+        Ok(())
+    }
+
+    /// A connection of the benchmark's own, if it knows the database.
+    pub(super) async fn probe(&self) -> io::Result<Option<Probe>> {
+        let Some(url) = &self.database_url else { return Ok(None) };
+        Ok(Some(Probe::connect(url).await?))
+    }
+
+    /// Starts a sidecar in front of the first replica.
+    pub(super) async fn sidecar(&self, spool: &Path) -> io::Result<(Child, Target)> {
+        let upstream = &self.targets[0];
+        if upstream.authority.is_some() || upstream.identity.is_some() {
+            return Err(io::Error::other(
+                "--sidecar does not pass certificates on; give a running sidecar as --server",
+            ));
+        }
+        let mut sidecar = own_command(&["sidecar", "--upstream", &upstream.address])?;
+        sidecar
+            .arg("--spool-dir")
+            .arg(spool)
+            .envs(upstream.token.iter().map(|token| ("SPOTCHECK_TOKEN", token)));
+        let (sidecar, addresses) = launch(&mut sidecar).await?;
+        Ok((sidecar, target(&addresses["listen"])))
+    }
+
+    /// The replicas' memory, and the latency of the lists that an operator opens.
+    pub(super) async fn aftermath(&self, player_id: &str) -> io::Result<Figures> {
+        let mut client = AuditServiceClient::new(self.targets[0].connect()?);
+        let (mut audit_lists, mut session_lists) = (Vec::new(), Vec::new());
+        let all = proto::AuditFilter { game: self.game.clone(), ..Default::default() };
+        let failed = proto::AuditFilter { outcome: proto::Outcome::Failed.into(), ..all.clone() };
+        let own = proto::AuditFilter { player_id: player_id.into(), ..all.clone() };
+        for _ in 0..LIST_SAMPLES {
+            let started = Instant::now();
+            for filter in [&all, &failed, &own] {
+                let request = proto::ListAuditsRequest {
+                    filter: Some(filter.clone()),
+                    page_size: 20,
+                    ..Default::default()
+                };
+                attempt(client.list_audits(request)).await?;
+            }
+            audit_lists.push(milliseconds(started.elapsed()) / 3.0);
+            let started = Instant::now();
+            for player_id in ["", player_id] {
+                let (game, player_id) = (self.game.clone(), player_id.into());
+                attempt(client.list_sessions(proto::ListSessionsRequest {
+                    game,
+                    player_id,
+                    page_size: 20,
+                    ..Default::default()
+                }))
+                .await?;
+            }
+            session_lists.push(milliseconds(started.elapsed()) / 2.0);
+        }
+        let mut figures =
+            vec![("list_audits_ms", median(audit_lists)), ("list_sessions_ms", median(session_lists))];
+        figures.extend(
+            self.servers
+                .iter()
+                .filter_map(peak_mebibytes)
+                .reduce(f64::max)
+                .map(|peak| ("server_peak_mib", peak)),
+        );
+        Ok(figures)
+    }
+}
+
+/// The most memory that a process has had resident, where the system tells.
+pub(super) fn peak_mebibytes(process: &Child) -> Option<f64> {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", process.id()?)).ok()?;
+    let kibibytes = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next())?;
+    Some(kibibytes.parse::<f64>().ok()? / 1024.0)
+}
+
+/// This program again, with none of the settings in the caller's environment.
+fn own_command(arguments: &[&str]) -> io::Result<Command> {
+    let mut command = Command::new(std::env::current_exe()?);
+    for (name, _) in
+        std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"SPOTCHECK_"))
+    {
+        command.env_remove(name);
+    }
+    command.args(arguments).args([
+        "--listen=127.0.0.1:0",
+        "--http-listen=127.0.0.1:0",
+        "--log=spotcheck=warn",
+        "--json",
+    ]);
+    command.stdin(Stdio::null()).stdout(Stdio::piped()).kill_on_drop(true);
+    Ok(command)
+}
+
+async fn launch(command: &mut Command) -> io::Result<(Child, serde_json::Value)> {
+    let (mut child, mut line) = (command.spawn()?, String::new());
+    if let Some(output) = child.stdout.take() {
+        BufReader::new(output).read_line(&mut line).await?;
+    }
+    Ok((
+        child,
+        serde_json::from_str(&line)
+            .map_err(|_| io::Error::other("a process of the benchmark did not start"))?,
+    ))
+}
+
+fn target(address: &serde_json::Value) -> Target {
+    Target::new(format!("http://{}", address.as_str().unwrap_or_default()))
+}
