@@ -123,6 +123,7 @@ CREATE TABLE audits (
     -- The player's time runs only between signs of life from its shard.
     heard_at timestamptz NOT NULL DEFAULT now(),
     waited interval NOT NULL DEFAULT '0',
+    has_uploads boolean NOT NULL DEFAULT false,
     -- An upload was turned away for want of the master key.
     missed_upload boolean NOT NULL DEFAULT false,
     due_at timestamptz,

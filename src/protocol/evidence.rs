@@ -108,6 +108,7 @@ fn read_bytes<'a>(wire: WireType, bytes: &mut &'a [u8]) -> Result<&'a [u8], Malf
 }
 
 /// Empty fields are left out, as every protobuf library does, so that all recorders write the same bytes.
+#[inline(always)]
 fn write_bytes(out: &mut Vec<u8>, field: u8, value: &[u8]) {
     if !value.is_empty() {
         write_header(out, field, value.len());
@@ -115,6 +116,7 @@ fn write_bytes(out: &mut Vec<u8>, field: u8, value: &[u8]) {
     }
 }
 
+#[inline(always)]
 fn write_header(out: &mut Vec<u8>, field: u8, mut length: usize) {
     out.push(field << 3 | WireType::LengthDelimited as u8);
     while length >= 0x80 {
@@ -124,6 +126,7 @@ fn write_header(out: &mut Vec<u8>, field: u8, mut length: usize) {
     out.push(length as u8);
 }
 
+#[inline(always)]
 fn field_length(value: &[u8]) -> usize {
     if value.is_empty() { 0 } else { 1 + prost::length_delimiter_len(value.len()) + value.len() }
 }

@@ -46,7 +46,15 @@ impl Service {
         }
 
         let limit = session.parameters.max_evidence_bytes();
-        let taken = pool.transaction(async |db| take(db, &chunk, limit).await).await?;
+        let is_whole = chunk.total <= limit
+            && chunk.total == chunk.data.len() as u64
+            && Sha256::digest(&chunk.data)[..] == chunk.digest;
+        let taken = if is_whole && pool.run(async |db| uploads::add_first_and_whole(db, &chunk).await).await?
+        {
+            Taken::Stored { is_complete: true }
+        } else {
+            pool.transaction(async |db| take(db, &chunk, limit).await).await?
+        };
         if matches!(taken, Taken::Stored { is_complete: true } | Taken::TooLarge) {
             self.workers.nudge();
         }
@@ -95,7 +103,7 @@ async fn take(db: &mut Db, chunk: &Chunk, limit: u64) -> Result<Taken> {
         Taken::TooLarge
     } else if !uploads::add(db, number, chunk).await? {
         return Ok(Taken::Stored { is_complete: false });
-    } else if digest(db, number, chunk, own.is_none()).await? == chunk.digest {
+    } else if digest(db, number, chunk).await? == chunk.digest {
         Taken::Stored { is_complete: true }
     } else {
         uploads::discard(db, chunk.audit, number).await?;
@@ -111,13 +119,9 @@ fn has_room(upload: &Upload) -> bool {
     u64::from(upload.chunks) < FREE_CHUNKS + upload.total / 1024 && upload.stored_bytes < 2 * upload.total
 }
 
-async fn digest(db: &mut Db, number: i32, chunk: &Chunk, is_only_chunk: bool) -> Result<[u8; 32]> {
+async fn digest(db: &mut Db, number: i32, chunk: &Chunk) -> Result<[u8; 32]> {
     let mut hash = Sha256::new();
-    if is_only_chunk {
-        hash.update(&chunk.data);
-    } else {
-        uploads::read(db, chunk.audit, number, |bytes| hash.update(bytes)).await?;
-    }
+    uploads::read(db, chunk.audit, number, |bytes| hash.update(bytes)).await?;
     Ok(hash.finalize().into())
 }
 

@@ -25,8 +25,6 @@ use crate::{
     },
 };
 
-/// While one waits for its commit, the other sends.
-pub(super) const WRITERS: usize = 2;
 const QUEUE_BYTES: usize = 64 << 20;
 const QUEUE_BATCHES: usize = 16_384;
 const TRANSACTION_BYTES: usize = 8 << 20;

@@ -84,7 +84,7 @@ impl Service {
     /// Starts the background work, which runs until the set is dropped.
     pub(crate) fn start(self: &Arc<Self>) -> JoinSet<()> {
         let mut tasks = JoinSet::new();
-        for _ in 0..ingest::WRITERS {
+        for _ in 0..crate::store::INGEST_CONNECTIONS {
             tasks.spawn(Arc::clone(self).write_commitments());
         }
         tasks.spawn(Arc::clone(self).keep_pulse());

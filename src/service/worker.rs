@@ -18,6 +18,8 @@ use crate::store::{
 /// Each game has slots of its own, so its slow rules hold up nobody else.
 const SLOTS_PER_GAME: i32 = 16;
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
+/// A claim costs about the same for one audit as for many.
+const SHORTEST_POLL_INTERVAL: Duration = Duration::from_millis(8);
 /// The evidence that may be in memory at once: in all, and of one game. The latter is the most that a policy allows.
 const EVIDENCE_BYTES: usize = 160 << 20;
 const EVIDENCE_BYTES_PER_GAME: usize = 128 << 20;
@@ -91,6 +93,7 @@ impl Service {
                 let work = TENANT.scope(game.as_str().into(), Arc::clone(&self).work(job)).instrument(span);
                 games_of_tasks.insert(running.spawn(work).id(), game);
             }
+            sleep(SHORTEST_POLL_INTERVAL).await;
             tokio::select! {
                 Some(ended) = running.join_next_with_id(), if is_behind => {
                     games_of_tasks.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));

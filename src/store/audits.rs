@@ -27,7 +27,10 @@ macro_rules! select_audits {
         concat!(
             "SELECT a.origin, a.phase, a.from_cycle, a.to_cycle, a.created_at, a.delivered_at, ",
             verdict_columns!(),
-            " FROM audits a LEFT JOIN verdicts v ON (v.audit_id, v.revision) = (a.id, a.revision)"
+            " FROM audits a LEFT JOIN LATERAL (
+                 SELECT revision, outcome, reason, cycle, rule, detail, from_cycle, to_cycle, created_at
+                 FROM verdicts WHERE audit_id = a.id AND revision = a.revision LIMIT 1
+             ) v ON true"
         )
     };
 }
@@ -134,8 +137,12 @@ pub(crate) async fn list(
 ) -> Result<Vec<proto::Audit>> {
     let mut query = QueryBuilder::new(concat!(select_audits!(), " WHERE a.id < "));
     query.push_bind(before);
+    let is_not_passed = filter.reason != 0
+        || !matches!(filter.outcome(), proto::Outcome::Unspecified | proto::Outcome::Passed);
+    let is_narrow = is_not_passed
+        || [&filter.player_id, &filter.session_id, &filter.match_id].iter().any(|it| !it.is_empty());
     for (condition, value) in [
-        (" AND a.game = ", filter.game.as_str()),
+        (super::game_condition(is_narrow), filter.game.as_str()),
         (" AND a.player_id = ", &filter.player_id),
         (" AND a.outcome = ", filter.outcome().some_word().unwrap_or_default()),
         (" AND a.reason = ", filter.reason().some_word().unwrap_or_default()),
@@ -154,8 +161,7 @@ pub(crate) async fn list(
         query.push_bind(&filter.match_id).push(")");
     }
     // A partial index is used only where its condition is spelt out.
-    if filter.reason != 0 || !matches!(filter.outcome(), proto::Outcome::Unspecified | proto::Outcome::Passed)
-    {
+    if is_not_passed {
         query.push(" AND a.outcome <> 'PASSED'");
     }
     if filter.unfinished {

@@ -23,6 +23,9 @@ use crate::proto::fault::{Fault, Result};
 
 pub(crate) type Db = sqlx::PgConnection;
 
+/// While one or two wait for their commit, another sends.
+pub(crate) const INGEST_CONNECTIONS: u32 = 3;
+
 /// Separate pools, so that no kind of work can starve another.
 pub(crate) struct Store {
     pub ingest: Pool,
@@ -40,7 +43,13 @@ impl Store {
     pub(crate) fn new(url: &str) -> Result<Self> {
         let options = connect_options(url)?;
         let pool = |size| Pool::new(options.clone(), size);
-        Ok(Self { ingest: pool(2), control: pool(6), evidence: pool(4), work: pool(5), query: pool(3) })
+        Ok(Self {
+            ingest: pool(INGEST_CONNECTIONS),
+            control: pool(6),
+            evidence: pool(4),
+            work: pool(5),
+            query: pool(3),
+        })
     }
 
     pub(crate) fn pools(&self) -> [&Pool; 5] {
@@ -58,4 +67,10 @@ fn connect_options(url: &str) -> Result<PgConnectOptions> {
     // PgBouncer refuses `extra_float_digits`, which binary results do not need.
     let options = options.application_name("spotcheck").extra_float_digits(None);
     Ok(sqlx::ConnectOptions::disable_statement_logging(options))
+}
+
+/// Where a list has a narrower filter, this keeps the planner off the index by game, which it takes for selective
+/// whenever its statistics are stale.
+fn game_condition(has_narrower_filter: bool) -> &'static str {
+    if has_narrower_filter { " AND game || '' = " } else { " AND game = " }
 }

@@ -24,12 +24,21 @@ const WORK_TIMEOUT: Duration = Duration::from_secs(10);
 const PING_TIMEOUT: Duration = Duration::from_secs(2);
 const PING_AFTER_IDLE: Duration = Duration::from_secs(1);
 
-/// Every setting is local to the transaction, as PgBouncer needs. The timeouts free the locks of a replica that
-/// freezes. The last line keeps an acknowledgement durable on a database that has been tuned not to be.
-const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED;
-    SET LOCAL idle_in_transaction_session_timeout = '5s';
-    SET LOCAL statement_timeout = '10s';
-    SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'";
+/// Keeps an acknowledgement durable on a database that has been tuned not to be.
+macro_rules! be_durable {
+    () => {
+        "SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'"
+    };
+}
+pub(super) use be_durable;
+
+/// Every setting is local to the transaction, as PgBouncer needs. The timeouts free the locks of a replica that freezes.
+const BEGIN: &str = concat!(
+    "BEGIN ISOLATION LEVEL READ COMMITTED;
+     SET LOCAL idle_in_transaction_session_timeout = '5s';
+     SET LOCAL statement_timeout = '10s';",
+    be_durable!()
+);
 
 tokio::task_local! {
     /// On whose behalf the current task uses the database: a game, as a rule.

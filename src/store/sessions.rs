@@ -226,7 +226,7 @@ pub(crate) async fn list(
     let mut query = QueryBuilder::new(concat!("SELECT ", columns!(), " FROM sessions s WHERE id < "));
     query.push_bind(before);
     for (condition, value) in [
-        (" AND game = ", &filter.game),
+        (super::game_condition(!filter.player_id.is_empty() || !filter.match_id.is_empty()), &filter.game),
         (" AND player_id = ", &filter.player_id),
         (" AND match_id <> '' AND match_id = ", &filter.match_id),
     ] {

@@ -5,6 +5,7 @@ use sqlx::Row;
 
 use super::{
     Db,
+    pool::be_durable,
     row::Columns,
     sessions::{self, Session},
 };
@@ -40,13 +41,31 @@ pub(crate) async fn note_missed(db: &mut Db, audit: AuditId) -> Result<()> {
     Ok(())
 }
 
+/// The usual case, in one durable statement: an audit's first chunk is all of its answer, and matches its digest.
+/// Returns false, and does nothing, if the audit has had another upload or a verdict.
+pub(crate) async fn add_first_and_whole(db: &mut Db, chunk: &Chunk) -> Result<bool> {
+    let query = sqlx::query(concat!(
+        "WITH audit AS (
+             UPDATE audits SET has_uploads = true, phase = 'CHECKING', due_at = now(), wakes = wakes + 1
+             WHERE id = $1 AND NOT has_uploads AND revision = 0 RETURNING id
+         ), upload AS (
+             INSERT INTO uploads (audit_id, number, digest, total, completion) SELECT id, 0, $2, length($3), 0 FROM audit
+         )
+         INSERT INTO chunks (audit_id, upload, start, length, data) SELECT id, 0, 0, length($3), $3 FROM audit
+         RETURNING (",
+        be_durable!(),
+        ")"
+    ));
+    Ok(query.bind(chunk.audit).bind(&chunk.digest[..]).bind(&chunk.data).fetch_optional(db).await?.is_some())
+}
+
 /// Keeps other uploads to the audit out until the transaction ends. Returns whether evidence can still matter.
 pub(crate) async fn lock(db: &mut Db, audit: AuditId) -> Result<bool> {
-    let query = sqlx::query_scalar(
-        "SELECT NOT is_expired AND (outcome IS NULL OR outcome NOT IN ('PASSED', 'FAILED'))
-         FROM audits WHERE id = $1 FOR NO KEY UPDATE",
+    let query = sqlx::query(
+        "UPDATE audits SET has_uploads = true
+         WHERE id = $1 AND NOT is_expired AND (outcome IS NULL OR outcome NOT IN ('PASSED', 'FAILED'))",
     );
-    Ok(query.bind(audit).fetch_optional(db).await?.unwrap_or(false))
+    Ok(query.bind(audit).execute(db).await?.rows_affected() == 1)
 }
 
 /// All uploads of the chunk's audit.

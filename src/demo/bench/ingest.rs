@@ -18,7 +18,10 @@ use crate::{
     proto::{self, audit_service_client::AuditServiceClient, convert},
     protocol::{Cycle, id::SessionId, parameters::Parameters, tag::TAG_BYTES},
     shard::connection::{Client, insist},
-    store::measure::{Layout, Probe},
+    store::{
+        INGEST_CONNECTIONS,
+        measure::{Layout, Probe},
+    },
 };
 
 const CALLS_AT_ONCE: usize = 64;
@@ -214,7 +217,10 @@ async fn baseline(
         let mut own = rig.probe().await?.ok_or(io::ErrorKind::NotConnected)?;
         Ok::<_, io::Error>(own.copy_until(layout, ids, first_cycle, started + duration).await?)
     };
-    let copied: u64 = try_join_all(ids.chunks(ids.len().div_ceil(2)).map(copy)).await?.iter().sum();
+    let copied: u64 = try_join_all(ids.chunks(ids.len().div_ceil(INGEST_CONNECTIONS as usize)).map(copy))
+        .await?
+        .iter()
+        .sum();
     Ok(copied as f64 / started.elapsed().as_secs_f64())
 }
 
