@@ -74,3 +74,5 @@ $(VENV)/installed: scripts/requirements.txt $(MINIGRID)/requirements.txt
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/pip install --quiet $(addprefix -r ,$^)
 	touch $@
+
+include $(wildcard make/*.mk)

@@ -25,6 +25,16 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         // These hold secrets, and get a `Debug` that leaves them out.
         .skip_debug([".spotcheck.v1.Grant", ".spotcheck.v1.CreateTokenResponse"])
         .compile_fds_with_config(compiler.file_descriptor_set(), messages)?;
+
+    // The list of the console's files, for the server to embed.
+    println!("cargo::rerun-if-changed=console");
+    let mut entries = Vec::new();
+    for entry in fs::read_dir("console")? {
+        let path = entry?.path().canonicalize()?;
+        entries.push(format!("({:?}, include_bytes!({path:?}))", path.file_name().unwrap_or_default()));
+    }
+    entries.sort();
+    fs::write(PathBuf::from(env::var("OUT_DIR")?).join("console.rs"), format!("&[{}]", entries.join(", ")))?;
     Ok(())
 }
 

@@ -23,7 +23,12 @@ CREATE TABLE games (
     coverage double precision NOT NULL,
     answer_deadline interval NOT NULL,
     grace_period interval NOT NULL,
-    silence_timeout interval NOT NULL
+    silence_timeout interval NOT NULL,
+    evidence_budget bigint NOT NULL,
+    coverage_floor double precision NOT NULL,
+    raised_coverage double precision NOT NULL,
+    raised_period interval NOT NULL,
+    trial_threshold double precision NOT NULL
 );
 
 CREATE TABLE rulesets (
@@ -32,6 +37,10 @@ CREATE TABLE rulesets (
     kind text NOT NULL,
     build text NOT NULL,
     endpoint text NOT NULL,
+    trial boolean NOT NULL,
+    held_at timestamptz,
+    -- When it last came out of trial. Failures from before that do not send it back.
+    promoted_at timestamptz NOT NULL DEFAULT now(),
     PRIMARY KEY (game, name)
 );
 
@@ -140,10 +149,14 @@ CREATE TABLE audits (
     runs_checked integer,
     -- Its evidence and commitments have been deleted for their age, so its verdict is the last.
     is_expired boolean NOT NULL DEFAULT false,
+    -- The rules to check under, if they are not the session's.
+    rerun_ruleset text,
     -- The verdict that stands.
     revision integer NOT NULL DEFAULT 0,
     outcome text,
     reason text,
+    ruleset text,
+    is_trial boolean NOT NULL DEFAULT false,
     UNIQUE (session_id, stretch)
 ) WITH (fillfactor = 80, autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 20000);
 CREATE UNIQUE INDEX audits_by_request ON audits (session_id, request_id) WHERE request_id IS NOT NULL;
@@ -198,6 +211,8 @@ CREATE TABLE verdicts (
     outcome text NOT NULL,
     reason text,
     cycle bigint,
+    ruleset text NOT NULL,
+    is_trial boolean NOT NULL,
     rule text NOT NULL,
     detail text NOT NULL,
     from_cycle bigint NOT NULL,
@@ -207,6 +222,50 @@ CREATE TABLE verdicts (
 );
 CREATE INDEX verdicts_by_position ON verdicts (position);
 CREATE INDEX verdicts_by_shard ON verdicts (game, shard_id, position) WHERE position IS NOT NULL;
+
+-- Players whose coverage is not their game's. Replicas keep a copy, and poll for what has changed.
+CREATE TABLE coverages (
+    game text NOT NULL,
+    player_id text NOT NULL,
+    coverage double precision,
+    set_until timestamptz,
+    raised_until timestamptz,
+    changed_at timestamptz NOT NULL DEFAULT now(),
+    PRIMARY KEY (game, player_id)
+);
+CREATE INDEX coverages_by_change ON coverages (changed_at);
+
+-- Each replica adds what it has counted, about once a second.
+CREATE TABLE tallies (
+    game text NOT NULL,
+    minute timestamptz NOT NULL,
+    first_at timestamptz NOT NULL DEFAULT now(),
+    passed bigint NOT NULL,
+    failed bigint NOT NULL,
+    suspect bigint NOT NULL,
+    inconclusive bigint NOT NULL,
+    trial bigint NOT NULL,
+    unanswered bigint NOT NULL,
+    commitments bigint NOT NULL,
+    cycles_replayed bigint NOT NULL,
+    evidence_bytes bigint NOT NULL,
+    -- Of passed audits alone, so that a cheater cannot lower everyone's coverage by padding its evidence.
+    passed_cycles bigint NOT NULL,
+    passed_bytes bigint NOT NULL,
+    PRIMARY KEY (game, minute)
+);
+
+CREATE TABLE actions (
+    id uuid PRIMARY KEY,
+    created_at timestamptz NOT NULL DEFAULT now(),
+    actor text NOT NULL,
+    game text NOT NULL,
+    method text NOT NULL,
+    detail text NOT NULL,
+    player_id text NOT NULL
+);
+CREATE INDEX actions_by_game ON actions (game, id);
+CREATE INDEX actions_by_player ON actions (player_id) WHERE player_id <> '';
 
 -- Numbers the verdicts that have been committed, and notes that the service is up. Every replica calls it several
 -- times a second. Positions are given under one lock, so they become visible in order, which a sequence does not

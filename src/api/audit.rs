@@ -5,22 +5,23 @@ use std::{sync::Arc, time::Duration};
 use futures_util::{StreamExt, TryStreamExt, stream::BoxStream};
 use tonic::{Request, Response, Status};
 
-use super::{Api, Reply, caller, open};
+use super::{Api, Reply, caller, open, open_action};
 use crate::proto::{audit_service_server::AuditService, *};
 
 /// GOAWAY does not move an open stream to another replica, so streams end by themselves.
 const STREAM_LIFETIME: Duration = Duration::from_secs(30);
+const EXPORT_PIECE_BYTES: usize = 1 << 20;
 
 #[tonic::async_trait]
 impl AuditService for Api {
     type WatchVerdictsStream = BoxStream<'static, Result<WatchVerdictsResponse, Status>>;
+    type ExportAuditStream = BoxStream<'static, Result<ExportAuditResponse, Status>>;
 
     async fn request_audit(&self, request: Request<RequestAuditRequest>) -> Reply<RequestAuditResponse> {
-        let (scope, request) = open(request)?;
-        Ok(RequestAuditResponse {
-            audit: Some(self.0.request_audit(&scope, Origin::Operator, request).await?),
-        }
-        .into())
+        let (scope, request, action) = open_action(request, "RequestAudit")?;
+        let audit = self.0.request_audit(&scope, Origin::Operator, request).await?;
+        self.0.record(about(&audit, action)).await?;
+        Ok(RequestAuditResponse { audit: Some(audit) }.into())
     }
 
     async fn get_audit(&self, request: Request<GetAuditRequest>) -> Reply<GetAuditResponse> {
@@ -52,5 +53,85 @@ impl AuditService for Api {
     async fn list_sessions(&self, request: Request<ListSessionsRequest>) -> Reply<ListSessionsResponse> {
         let (scope, request) = open(request)?;
         Ok(self.0.list_sessions(&scope, request).await?.into())
+    }
+
+    async fn get_standing(&self, request: Request<GetStandingRequest>) -> Reply<GetStandingResponse> {
+        let (scope, request) = open(request)?;
+        Ok(GetStandingResponse { standing: Some(self.0.get_standing(&scope, request).await?) }.into())
+    }
+
+    async fn get_statistics(&self, request: Request<GetStatisticsRequest>) -> Reply<GetStatisticsResponse> {
+        let (scope, request) = open(request)?;
+        Ok(self.0.get_statistics(&scope, request).await?.into())
+    }
+
+    async fn list_actions(&self, request: Request<ListActionsRequest>) -> Reply<ListActionsResponse> {
+        let (scope, request) = open(request)?;
+        Ok(self.0.list_actions(&scope, request).await?.into())
+    }
+
+    async fn set_coverage(&self, request: Request<SetCoverageRequest>) -> Reply<SetCoverageResponse> {
+        let (scope, request, action) = open_action(request, "SetCoverage")?;
+        let period = request.period.and_then(convert::span).map(humantime::format_duration);
+        let detail = request
+            .coverage
+            .zip(period)
+            .map_or("cleared".into(), |(coverage, period)| format!("{coverage} for {period}"));
+        let standing = self.0.set_coverage(&scope, request).await?;
+        self.0
+            .record(Action {
+                game: standing.game.clone(),
+                player_id: standing.player_id.clone(),
+                detail,
+                ..action
+            })
+            .await?;
+        Ok(SetCoverageResponse { standing: Some(standing) }.into())
+    }
+
+    async fn set_trial(&self, request: Request<SetTrialRequest>) -> Reply<SetTrialResponse> {
+        let (scope, request, action) = open_action(request, "SetTrial")?;
+        self.0.set_trial(&scope, request.clone()).await?;
+        let detail = if request.trial {
+            format!("held {} in trial", request.ruleset)
+        } else {
+            format!("promoted {}", request.ruleset)
+        };
+        self.0.record(Action { game: request.game, detail, ..action }).await?;
+        Ok(SetTrialResponse {}.into())
+    }
+
+    async fn rerun_audits(&self, request: Request<RerunAuditsRequest>) -> Reply<RerunAuditsResponse> {
+        let (scope, request, action) = open_action(request, "RerunAudits")?;
+        let ruleset =
+            if request.ruleset.is_empty() { "their own rulesets".into() } else { request.ruleset.clone() };
+        let (reply, game) = self.0.rerun_audits(&scope, request).await?;
+        self.0
+            .record(Action { game, detail: format!("{} audits under {ruleset}", reply.queued), ..action })
+            .await?;
+        Ok(reply.into())
+    }
+
+    async fn export_audit(&self, request: Request<ExportAuditRequest>) -> Reply<Self::ExportAuditStream> {
+        let (scope, request, action) = open_action(request, "ExportAudit")?;
+        let (file, audit, room) = self.0.export_audit(&scope, &request.audit_id).await?;
+        self.0.record(about(&audit, action)).await?;
+        let pieces = futures_util::stream::unfold(
+            (prost::bytes::Bytes::from(file), room),
+            async |(mut rest, room)| {
+                let data = rest.split_to(rest.len().min(EXPORT_PIECE_BYTES));
+                (!data.is_empty()).then_some((Ok(ExportAuditResponse { data }), (rest, room)))
+            },
+        );
+        Ok(Response::new(pieces.boxed()))
+    }
+}
+
+fn about(audit: &Audit, action: Action) -> Action {
+    Action {
+        game: audit.game.clone(),
+        player_id: audit.player_id.clone(),
+        detail: format!("audit {}", audit.id),
+        ..action
     }
 }

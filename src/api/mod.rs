@@ -2,8 +2,10 @@
 
 mod admin;
 mod audit;
+mod console;
 mod evidence;
 mod http;
+mod json;
 pub(crate) mod layers;
 mod listener;
 mod quota;
@@ -16,7 +18,10 @@ use std::sync::Arc;
 
 use tonic::{Request, Response, Status};
 
-use crate::service::{Scope, Service, access::Caller};
+use crate::{
+    proto::Action,
+    service::{Scope, Service, access::Caller},
+};
 
 type Reply<T> = Result<Response<T>, Status>;
 
@@ -31,4 +36,11 @@ fn open<T>(request: Request<T>) -> Result<(Scope, T), Status> {
 
 fn caller<T>(request: &Request<T>) -> Result<&Arc<Caller>, Status> {
     request.extensions().get().ok_or_else(|| Status::internal("the call has bypassed access control"))
+}
+
+/// As `open`, for a method that is logged with its caller's name.
+fn open_action<T>(request: Request<T>, method: &str) -> Result<(Scope, T, Action), Status> {
+    let action =
+        Action { actor: caller(&request)?.name.clone(), method: method.into(), ..Default::default() };
+    open(request).map(|(scope, message)| (scope, message, action))
 }

@@ -49,6 +49,10 @@ impl<K> Quota<K> {
 }
 
 impl<K: Hash + Eq + Clone> Portion<K> {
+    pub(super) fn key(&self) -> &K {
+        &self.key
+    }
+
     pub(super) fn grow(&mut self, amount: usize) -> Result<(), Exhausted> {
         let (in_all, by_key) = &mut *self.quota.lock();
         if by_key.get(&self.key).unwrap_or(&0) + amount > self.quota.for_one {

@@ -13,8 +13,9 @@ use tonic::service::Routes;
 use tonic_health::{ServingStatus, server::HealthReporter};
 
 use super::{
-    Api,
+    Api, console,
     http::{self, Readiness, STARTING},
+    json,
     layers::{Callers, Layers, Limits, SMALL_BYTES, access::Guard},
     listener::Listener,
     tls::TlsFiles,
@@ -50,7 +51,7 @@ pub struct Config {
     pub listen: SocketAddr,
     /// The port for players' evidence.
     pub player_listen: SocketAddr,
-    /// The port for metrics and probes.
+    /// The port for metrics, probes and the console.
     pub http_listen: SocketAddr,
     /// TLS on `listen`.
     pub tls: Option<TlsFiles>,
@@ -120,7 +121,7 @@ pub struct Addresses {
     pub trusted: SocketAddr,
     /// For players.
     pub player: SocketAddr,
-    /// For metrics and probes.
+    /// For metrics, probes and the console.
     pub http: SocketAddr,
 }
 
@@ -180,7 +181,12 @@ impl Server {
         let (mut background, mut listeners) = (JoinSet::new(), JoinSet::new());
         background.spawn(live(Arc::clone(&service), ready, health));
         let probes = http::probes(service.metrics.instruments.clone(), readiness.clone());
-        background.spawn(http.serve(probes, Default::default()));
+        let pages = console::routes().merge(json::routes(
+            Api(Arc::clone(&service)),
+            Arc::clone(&guard),
+            &config.limits,
+        ));
+        background.spawn(http.serve(probes.merge(pages), Default::default()));
         listeners
             .spawn(trusted.serve(layers.wrap(routes, Callers::Trusted(guard)), service.draining.clone()));
         listeners.spawn(player.serve(player_routes(&service, &layers), service.draining.clone()));
@@ -210,6 +216,7 @@ impl Server {
         let drained = async {
             while self.listeners.join_next().await.is_some() {}
             self.service.workers_ended().await;
+            let _ = self.service.save_tallies().await;
         };
         if tokio::time::timeout(self.shutdown_timeout, drained).await.is_err() {
             tracing::warn!("cut off calls or audits that outlasted the shutdown timeout");
@@ -225,7 +232,10 @@ impl Server {
 async fn live(service: Arc<Service>, ready: watch::Sender<Readiness>, health: HealthReporter) {
     let has_schema =
         async || matches!(service.store.query.run(async |db| schema::is_current(db).await).await, Ok(true));
-    while !has_schema().await || service.refresh_catalog().await.is_err() {
+    while !has_schema().await
+        || service.refresh_catalog().await.is_err()
+        || service.refresh_coverages().await.is_err()
+    {
         tracing::warn!("waiting for the database and its schema, which `spotcheck migrate` creates");
         tokio::time::sleep(SCHEMA_POLL).await;
     }

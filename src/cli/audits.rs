@@ -1,15 +1,17 @@
 //! `audits`.
 
-use std::time::Duration;
+use std::{io::Write, path::PathBuf, time::Duration};
 
 use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
 
 use super::{
-    output::{print, print_message, table, time},
-    remote::Remote,
+    output::{print, print_json, print_message, table, time},
+    remote::{Paging, Remote},
 };
-use crate::proto::{self, Outcome, Phase, Reason, audit_range::Start, word::Word};
+use crate::proto::{
+    self, Outcome, Phase, Reason, audit_range::Start, rerun_audits_request::Audits as Chosen, word::Word,
+};
 
 #[derive(Args)]
 pub(super) struct Audits {
@@ -25,12 +27,8 @@ enum Command {
     List {
         #[command(flatten)]
         filter: Filter,
-        /// How many to list, 1,000 at most
-        #[arg(long, default_value_t = 50, value_parser = clap::value_parser!(u32).range(1..=1000))]
-        limit: u32,
-        /// Go on from where an earlier list ended
-        #[arg(long, value_name = "TOKEN")]
-        page_token: Option<String>,
+        #[command(flatten)]
+        paging: Paging,
     },
     /// Show an audit with all of its verdicts
     Show {
@@ -54,6 +52,25 @@ enum Command {
         #[arg(long)]
         wait: bool,
     },
+    /// Replay stored evidence again, and revise the verdicts that differ
+    Rerun {
+        /// One audit's id. Without it, all that the filters match are rerun
+        #[arg(required_unless_present = "game", conflicts_with = "Filter")]
+        audit: Option<String>,
+        #[command(flatten)]
+        filter: Filter,
+        /// The ruleset to replay under [default: that of each audit's last verdict]
+        #[arg(long, value_name = "RULESET")]
+        under: Option<String>,
+    },
+    /// Write a case file, which `verify` replays without the service. It holds the session's keys
+    Export {
+        /// The audit's id
+        audit: String,
+        /// The file to write [default: AUDIT.case]
+        #[arg(long, short, value_name = "FILE")]
+        output: Option<PathBuf>,
+    },
 }
 
 #[derive(Args)]
@@ -76,6 +93,9 @@ struct Filter {
     /// Only with this reason, such as rule-violation
     #[arg(long, value_parser = word::<Reason>)]
     reason: Option<Reason>,
+    /// Only with a verdict under this ruleset
+    #[arg(long)]
+    ruleset: Option<String>,
     /// Only those that are not done
     #[arg(long)]
     unfinished: bool,
@@ -90,6 +110,7 @@ impl From<Filter> for proto::AuditFilter {
             match_id: it.match_id.unwrap_or_default(),
             outcome: it.outcome.unwrap_or_default().into(),
             reason: it.reason.unwrap_or_default().into(),
+            ruleset: it.ruleset.unwrap_or_default(),
             unfinished: it.unfinished,
         }
     }
@@ -99,12 +120,26 @@ impl Audits {
     pub(super) async fn run(self) -> Result<()> {
         let (remote, mut client) = (&self.remote, self.remote.audits()?);
         match self.command {
-            Command::List { filter, limit, page_token } => {
-                let page_token = page_token.unwrap_or_default();
-                let request =
-                    proto::ListAuditsRequest { filter: Some(filter.into()), page_size: limit, page_token };
+            Command::List { filter, paging } => {
+                let (page_size, page_token) = paging.into_fields();
+                let request = proto::ListAuditsRequest { filter: Some(filter.into()), page_size, page_token };
                 let page = remote.call(client.list_audits(request)).await?;
                 if remote.json { print_message(&page) } else { print_list(&page) }
+            }
+            Command::Rerun { audit, filter, under } => {
+                let audits = Some(audit.map_or_else(|| Chosen::Filter(filter.into()), Chosen::AuditId));
+                rerun(
+                    remote,
+                    proto::RerunAuditsRequest {
+                        audits,
+                        ruleset: under.unwrap_or_default(),
+                        page_token: String::new(),
+                    },
+                )
+                .await
+            }
+            Command::Export { audit, output } => {
+                export(remote, output.unwrap_or_else(|| format!("{audit}.case").into()), audit).await
             }
             Command::Show { audit } => show(remote, audit, false).await,
             Command::Request { session, from, to, all_held, wait } => {
@@ -135,6 +170,40 @@ async fn show(remote: &Remote, audit_id: String, waits: bool) -> Result<()> {
     }
 }
 
+async fn rerun(remote: &Remote, mut request: proto::RerunAuditsRequest) -> Result<()> {
+    let (mut client, mut queued) = (remote.audits()?, 0);
+    loop {
+        let reply = remote.call(client.rerun_audits(request.clone())).await?;
+        (queued, request.page_token) = (queued + u64::from(reply.queued), reply.next_page_token);
+        if request.page_token.is_empty() && remote.json {
+            return print_json(&serde_json::json!({"queued": queued}));
+        } else if request.page_token.is_empty() {
+            return print(format_args!(
+                "Audits queued: {queued}. `audits list --unfinished` shows those still to be checked."
+            ));
+        }
+    }
+}
+
+/// The file appears only once it is whole, and only its owner can read it.
+async fn export(remote: &Remote, path: PathBuf, audit_id: String) -> Result<()> {
+    let mut pieces =
+        remote.call(remote.audits()?.export_audit(proto::ExportAuditRequest { audit_id })).await?;
+    let cannot_write = || format!("cannot write {}", path.display());
+    let mut file =
+        tempfile::NamedTempFile::new_in(std::path::absolute(&path)?.parent().with_context(cannot_write)?)
+            .with_context(cannot_write)?;
+    while let Some(piece) = pieces.message().await.map_err(proto::Fault::from)? {
+        file.write_all(&piece.data).with_context(cannot_write)?;
+    }
+    file.persist(&path).with_context(cannot_write)?;
+    if remote.json { print_json(&serde_json::json!({"file": path})) } else { print(path.display()) }
+}
+
+fn outcome(verdict: &proto::Verdict) -> String {
+    format!("{}{}", verdict.outcome().word(), if verdict.is_trial { " (in trial)" } else { "" })
+}
+
 fn print_list(page: &proto::ListAuditsResponse) -> Result<()> {
     let row = |audit: &proto::Audit| {
         let verdict = audit.verdict.clone().unwrap_or_default();
@@ -144,10 +213,10 @@ fn print_list(page: &proto::ListAuditsResponse) -> Result<()> {
             audit.game.clone(),
             audit.player_id.clone(),
             cycles(audit.from_cycle, audit.to_cycle),
-            verdict
-                .outcome()
-                .some_word()
-                .map_or_else(|| format!("({})", audit.phase().word().to_lowercase()), Into::into),
+            audit
+                .verdict
+                .as_ref()
+                .map_or_else(|| format!("({})", audit.phase().word().to_lowercase()), outcome),
             verdict.reason().some_word().unwrap_or_default().into(),
         ]
     };
@@ -155,9 +224,7 @@ fn print_list(page: &proto::ListAuditsResponse) -> Result<()> {
         ["AUDIT", "CREATED", "GAME", "PLAYER", "CYCLES", "OUTCOME", "REASON"],
         page.audits.iter().map(row),
     ))?;
-    if !page.next_page_token.is_empty() {
-        eprintln!("There are more: add --page-token {}", page.next_page_token);
-    }
+    Paging::hint(&page.next_page_token);
     Ok(())
 }
 
@@ -187,9 +254,10 @@ fn print_audit(audit: &proto::Audit, revisions: &[proto::Verdict]) -> Result<()>
 
 pub(super) fn explain(verdict: &proto::Verdict) -> String {
     facts([
-        ("Outcome", verdict.outcome().word().into()),
+        ("Outcome", outcome(verdict)),
         ("Reason", verdict.reason().some_word().unwrap_or_default().into()),
         ("Cycles", cycles(verdict.from_cycle, verdict.to_cycle)),
+        ("Ruleset", verdict.ruleset.clone()),
         ("At cycle", verdict.cycle.map(|cycle| cycle.to_string()).unwrap_or_default()),
         ("Rule", verdict.rule.clone()),
         ("Detail", verdict.detail.clone()),

@@ -1,5 +1,7 @@
 //! `demo`.
 
+use std::net::SocketAddr;
+
 use anyhow::{Result, bail};
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -8,11 +10,12 @@ use super::{
     audits::explain,
     output::{print, print_json, table},
     process::{self, Logging},
+    serve::loopback,
 };
 use crate::{
     api::{
         layers::Limits,
-        server::{Config, Server},
+        server::{Access, Config, Server},
     },
     demo::{report::Report, script::Script},
     protocol::parameters::Parameters,
@@ -50,7 +53,13 @@ pub(super) struct Demo {
     /// Use this database, which is migrated and keeps the results, in place of a private one
     #[arg(long, value_name = "URL")]
     database_url: Option<String>,
-    /// Print JSON
+    /// Afterwards, leave the server and its console running with bots that play in real time, until Ctrl-C
+    #[arg(long)]
+    keep: bool,
+    /// With --keep: the console's port [default: one that is free]
+    #[arg(long, value_parser = loopback, requires = "keep", value_name = "ADDRESS")]
+    http_listen: Option<SocketAddr>,
+    /// Print JSON. With --keep it is one line, which also has the addresses and the token
     #[arg(long)]
     json: bool,
 }
@@ -83,26 +92,61 @@ impl Demo {
                 postgres.url("postgres")
             }
         };
-        let report = tokio::select! {
+        tokio::select! {
             biased;
-            interrupted = interruption => return Err(interrupted.into()),
-            report = self.play(&script, url) => report?,
-        };
-        if self.json { print_json(&report) } else { print_report(&report) }
+            interrupted = interruption => Err(interrupted.into()),
+            result = self.play(&script, url) => result,
+        }
     }
 
-    async fn play(&self, script: &Script, url: String) -> Result<Report> {
+    async fn play(&self, script: &Script, url: String) -> Result<()> {
         schema::migrate(&url).await?;
+        let (token, usual) = (
+            hex::encode(rand::random::<[u8; 16]>()),
+            Config::new(url, MasterKey::from_bytes(rand::random())),
+        );
         let config = Config {
+            access: Access::Tokens(Some(token.clone())),
+            http_listen: self.http_listen.unwrap_or(usual.http_listen),
             limits: Limits::for_bots(),
             works_on: Scope::Game(script.game.clone()),
-            ..Config::new(url, MasterKey::from_bytes(rand::random()))
+            ..usual
         };
         let server = Server::start(config).await?;
         server.ready().await;
-        let target = |address| Target::new(format!("http://{address}"));
-        let (trusted, player_port) = (target(server.addresses().trusted), target(server.addresses().player));
+        let (at, target) = (server.addresses(), |address| Target::new(format!("http://{address}")));
+        let (trusted, player_port) =
+            (Target { token: Some(token.clone()), ..target(at.trusted) }, target(at.player));
+        let report = self.play_with_progress(script, &trusted, &player_port).await?;
+        if !self.keep {
+            server.shutdown().await;
+            return if self.json { print_json(&report) } else { print_report(&report) };
+        }
 
+        if self.json {
+            let mut line = serde_json::json!({"listen": at.trusted, "player_listen": at.player, "http_listen": at.http, "token": token});
+            line.as_object_mut()
+                .zip(serde_json::to_value(&report)?.as_object_mut())
+                .into_iter()
+                .for_each(|(line, report)| line.append(report));
+            print(line)?;
+        } else {
+            print_report(&report)?;
+            print(format_args!(
+                "\nThe bots play on until Ctrl-C. The console is at http://{}, and takes the token {token}\n\
+                 For the other commands: export SPOTCHECK_SERVER=http://{} SPOTCHECK_TOKEN={token}",
+                at.http, at.trusted
+            ))?;
+        }
+        match script.keep_playing(&trusted, &player_port).await? {}
+    }
+
+    async fn play_with_progress(
+        &self,
+        script: &Script,
+        trusted: &Target,
+        player_port: &Target,
+    ) -> Result<Report> {
         let Script { players, cycles, loss, coverage, .. } = *script;
         self.say(&format!(
             "{players} bots play {cycles} cycles each, with a loss of {loss} and a coverage of {coverage}."
@@ -116,9 +160,7 @@ impl Demo {
                 self.say("Waiting for the last verdicts.");
             }
         };
-        let report = script.run(&trusted, &player_port, progress).await?;
-        server.shutdown().await;
-        Ok(report)
+        Ok(script.run(trusted, player_port, progress).await?)
     }
 
     fn say(&self, progress: &str) {

@@ -18,8 +18,9 @@ use crate::proto::{
 
 const MAX_BYTES: u64 = 4 << 20;
 const GAME_KEYS: &str = "coverage, audit_cycle_length, history, max_lag, max_evidence_bytes, answer_deadline, \
-    grace_period, silence_timeout, rulesets";
-const RULESET_KEYS: &str = "kind, build, endpoint";
+    grace_period, silence_timeout, evidence_budget, coverage_floor, raised_coverage, raised_period, \
+    trial_threshold, rulesets";
+const RULESET_KEYS: &str = "kind, build, endpoint, trial";
 
 pub(super) struct GamesFile {
     /// Checked, and with their defaults filled in.
@@ -92,6 +93,11 @@ impl GamesFile {
                 "answer_deadline" => policy.answer_deadline = Some(self.duration(&entry)?),
                 "grace_period" => policy.grace_period = Some(self.duration(&entry)?),
                 "silence_timeout" => policy.silence_timeout = Some(self.duration(&entry)?),
+                "evidence_budget" => policy.evidence_budget = Some(self.whole(&entry)?),
+                "coverage_floor" => policy.coverage_floor = Some(self.number(&entry)?),
+                "raised_coverage" => policy.raised_coverage = Some(self.number(&entry)?),
+                "raised_period" => policy.raised_period = Some(self.duration(&entry)?),
+                "trial_threshold" => policy.trial_threshold = Some(self.number(&entry)?),
                 "rulesets" => {
                     for entry in self.entries(&entry, &Keys::Names)? {
                         rulesets.push(self.ruleset(&entry)?);
@@ -115,6 +121,12 @@ impl GamesFile {
                     kind => ruleset.set_kind(kind),
                 },
                 "build" => ruleset.build = self.text(&entry)?,
+                "trial" => {
+                    ruleset.trial = entry
+                        .value
+                        .as_bool()
+                        .ok_or_else(|| self.error(&entry.key, "must be true or false, without quotes"))?
+                }
                 "endpoint" => ruleset.endpoint = self.text(&entry)?,
                 _ => {
                     return Err(

@@ -1,5 +1,6 @@
 //! The command line. A Rust game gets all of it, with its own rules compiled in, by calling [`run`] from `main`.
 
+mod actions;
 mod apply;
 mod audits;
 mod bench;
@@ -7,13 +8,16 @@ mod demo;
 mod games_file;
 mod limits;
 mod output;
+mod plan;
 mod players;
 mod process;
 mod remote;
+mod rulesets;
 mod serve;
 mod sidecar;
 mod tls;
 mod tokens;
+mod verify;
 
 use std::process::ExitCode;
 
@@ -43,10 +47,18 @@ enum Command {
     Migrate(serve::Migrate),
     /// Create or update games, their policies and their rulesets from a TOML file
     Apply(apply::Apply),
-    /// Look at audits, or ask for one
+    /// Look at audits, ask for one, rerun them or export one
     Audits(audits::Audits),
-    /// Erase a player
+    /// Look at a player's standing, set its coverage or erase it
     Players(players::Players),
+    /// List rulesets, and move them into and out of trial
+    Rulesets(rulesets::Rulesets),
+    /// List what operators and admins have done, newest first
+    Actions(actions::Actions),
+    /// Reach the verdict of a case file again, with no database
+    Verify(verify::Verify),
+    /// Work out what a game will cost, and how soon a cheater is caught
+    Plan(plan::Plan),
     /// Make, list and revoke the tokens that callers need
     Tokens(tokens::Tokens),
     /// Measure a deployment, or a server that is started for the purpose
@@ -66,6 +78,10 @@ pub fn run(rules: RuleBook) -> ExitCode {
             Command::Serve(serve) => serve.run(rules).await,
             Command::Sidecar(sidecar) => sidecar.run().await,
             Command::Players(players) => players.run().await,
+            Command::Rulesets(rulesets) => rulesets.run().await,
+            Command::Actions(actions) => actions.run().await,
+            Command::Verify(verify) => verify.run(rules).await,
+            Command::Plan(plan) => plan.run(),
             Command::Tokens(tokens) => tokens.run().await,
             Command::Migrate(migrate) => migrate.run().await,
             Command::Apply(apply) => apply.run().await,

@@ -58,6 +58,11 @@ impl Logging {
 #[error("interrupted")]
 pub(super) struct Interrupted(u8);
 
+/// The command ran, and has reported that things are not as they should be.
+#[derive(Debug, thiserror::Error)]
+#[error("the results differ")]
+pub(super) struct Disagreement;
+
 /// Starts listening for SIGINT and SIGTERM at once, and returns what waits for the first.
 pub(super) fn interruption() -> Result<impl Future<Output = Interrupted>> {
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
@@ -81,6 +86,9 @@ pub(super) fn exit_code(result: Result<()>) -> ExitCode {
     let Err(error) = result else { return ExitCode::SUCCESS };
     if let Some(Interrupted(signal)) = error.downcast_ref() {
         return ExitCode::from(128 + signal);
+    }
+    if error.is::<Disagreement>() {
+        return ExitCode::from(3);
     }
     // Whoever reads the output, such as `head`, has had enough.
     if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {

@@ -6,7 +6,10 @@ use anyhow::{Result, anyhow};
 use clap::Args;
 use tonic::{Response, Status};
 
-use super::process::{read_bytes, secret};
+use super::{
+    output::printable,
+    process::{read_bytes, secret},
+};
 use crate::{
     proto::{
         ErrorReason, MAX_REPLY_BYTES, admin_service_client::AdminServiceClient,
@@ -83,5 +86,27 @@ impl Credentials {
             authority: read(&self.ca)?,
             identity: read(&self.client_cert)?.zip(read(&self.client_key)?),
         })
+    }
+}
+
+#[derive(Args)]
+pub(super) struct Paging {
+    /// How many to list, 1,000 at most
+    #[arg(long, default_value_t = 50, value_parser = clap::value_parser!(u32).range(1..=1000))]
+    limit: u32,
+    /// Go on from where an earlier list ended
+    #[arg(long, value_name = "TOKEN")]
+    page_token: Option<String>,
+}
+
+impl Paging {
+    pub(super) fn into_fields(self) -> (u32, String) {
+        (self.limit, self.page_token.unwrap_or_default())
+    }
+
+    pub(super) fn hint(next_page_token: &str) {
+        if !next_page_token.is_empty() {
+            eprintln!("There are more: add --page-token {}", printable(next_page_token));
+        }
     }
 }

@@ -57,7 +57,7 @@ pub(super) struct Serve {
     /// The port for players' evidence
     #[arg(long, env = "SPOTCHECK_PLAYER_LISTEN", default_value = "0.0.0.0:7471", value_name = "ADDRESS")]
     player_listen: SocketAddr,
-    /// The port for metrics and probes
+    /// The port for metrics, probes and the console
     #[arg(long, env = "SPOTCHECK_HTTP_LISTEN", default_value = "0.0.0.0:7472", value_name = "ADDRESS")]
     http_listen: SocketAddr,
     /// How long calls and audits in progress get to end after SIGTERM
@@ -94,7 +94,7 @@ pub(super) struct Dev {
     /// The port for players' evidence
     #[arg(long, default_value = "127.0.0.1:7471", value_parser = loopback, value_name = "ADDRESS")]
     player_listen: SocketAddr,
-    /// The port for metrics and probes
+    /// The port for metrics, probes and the console
     #[arg(long, default_value = "127.0.0.1:7472", value_parser = loopback, value_name = "ADDRESS")]
     http_listen: SocketAddr,
     /// Print the addresses as one line of JSON when ready
@@ -187,7 +187,7 @@ impl Dev {
         } else {
             print(format_args!(
                 "Ready. Ctrl-C stops it.\n  shards and operators  http://{}\n  players               http://{}\n  \
-                 metrics               http://{}/metrics\n  database              {url}",
+                 console and /metrics  http://{}\n  database              {url}",
                 at.trusted, at.player, at.http
             ))?;
         }

@@ -1,6 +1,6 @@
 //! The demo, from an empty database to its verdicts.
 
-use std::{io, time::Duration};
+use std::{convert::Infallible, io, time::Duration};
 
 use rand::{RngExt, SeedableRng};
 
@@ -16,6 +16,8 @@ pub(crate) const RULESET: &str = "v1";
 const SHARDS: usize = 2;
 /// A second of play.
 const CYCLES_PER_RUN: Cycle = 30;
+/// A match in real time lasts at least three minutes, so that there is time to look at its sessions.
+const LIVE_CYCLES: Cycle = 180 * CYCLES_PER_RUN;
 /// Bots that are stalled or leaving make no cycles, and still need to hear from the service.
 const TICKS_PER_RUN: u32 = 300;
 
@@ -59,12 +61,50 @@ impl Script {
             .await
             .map_err(io::Error::other)?;
 
-        let mut config = shard::Config::new(trusted.clone(), &self.game);
-        (config.watch_wait, config.open_timeout) = (Duration::ZERO, Duration::from_mins(5));
-        let shards = (0..SHARDS).map(|_| Shard::start(config.clone())).collect::<io::Result<_>>()?;
-        let mut floor = Floor::new(shards, player_port.connect().map_err(io::Error::other)?);
+        let mut floor = self.floor(trusted, player_port, Duration::ZERO)?;
         self.play(&mut floor, progress).await.map_err(io::Error::other)?;
         Report::gather(self, connection, &floor).await.map_err(io::Error::other)
+    }
+
+    /// Plays match after match in real time, with the same players.
+    pub(crate) async fn keep_playing(
+        &self,
+        trusted: &Target,
+        player_port: &Target,
+    ) -> io::Result<Infallible> {
+        let (mut rng, mut ticks) =
+            (Rng::seed_from_u64(self.seed), tokio::time::interval(Duration::from_secs(1) / 30));
+        let ticks_per_run = (self.parameters.challenge_window() / 4).clamp(1, CYCLES_PER_RUN) as usize;
+        loop {
+            let mut floor = self.floor(trusted, player_port, Duration::from_secs(1))?;
+            for behaviour in Behaviour::ALL.into_iter().cycle().take(self.players) {
+                floor.join(
+                    RULESET,
+                    behaviour,
+                    self.cycles.max(LIVE_CYCLES),
+                    Weather::rough(self.loss),
+                    rng.random(),
+                );
+            }
+            // The shards stay a while after the last player, for the deadlines to run out.
+            let (mut tick, mut idle_ticks) = (0, 0);
+            while idle_ticks < 2 * CYCLES_PER_RUN + 15 {
+                ticks.tick().await;
+                floor.tick();
+                floor.forward(tick % ticks_per_run, ticks_per_run);
+                (tick, idle_ticks) = (tick + 1, idle_ticks + u64::from(floor.is_empty()));
+            }
+        }
+    }
+
+    fn floor(&self, trusted: &Target, player_port: &Target, watch_wait: Duration) -> io::Result<Floor> {
+        let config = shard::Config {
+            watch_wait,
+            open_timeout: Duration::from_mins(5),
+            ..shard::Config::new(trusted.clone(), &self.game)
+        };
+        let shards = (0..SHARDS).map(|_| Shard::start(config.clone())).collect::<io::Result<_>>()?;
+        Ok(Floor::new(shards, player_port.connect()?))
     }
 
     fn policy(&self) -> proto::Policy {
@@ -73,6 +113,9 @@ impl Script {
             history: Some(self.parameters.history()),
             max_lag: Some(self.parameters.max_lag()),
             coverage: Some(self.coverage),
+            // Most of these players cheat. That must neither raise the coverage asked for nor discredit the rules.
+            raised_coverage: Some(0.0),
+            trial_threshold: Some(1.0),
             // Bots that answer at all do so at once, and nobody wants to wait a minute for the rest.
             answer_deadline: convert::duration(Duration::from_millis(1500)),
             ..Default::default()

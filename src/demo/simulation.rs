@@ -18,6 +18,7 @@ use crate::{
         ledger::Ledger,
         verdict::{Finding, Outcome, Reason},
     },
+    service::plan::{self, Workload},
     tunnel::rules::Tunnel,
     *,
 };
@@ -311,4 +312,68 @@ fn no_honest_player_fails_and_no_cheat_in_an_audited_range_passes() {
     for name in expected.split_whitespace() {
         assert!(seen.get(name).is_some_and(|&count| count >= 5), "too few of {name} in {seen:?}");
     }
+}
+
+#[test]
+fn the_plan_agrees_with_the_simulation() {
+    const PLAYERS: u64 = 300;
+    let policy = proto::Policy {
+        audit_cycle_length: Some(20),
+        max_lag: Some(4),
+        coverage: Some(0.3),
+        ..Default::default()
+    };
+    let policy = proto::game::Policy::try_from(policy).unwrap();
+    // Tunnel's sizes, and the speed cheat's mean interval of 170 cycles.
+    let cheat_interval = std::time::Duration::from_secs(170) / 30;
+    let plan = plan::plan(
+        &Workload { players: 1, rate: 30, message_bytes: 2, diff_bytes: 4, state_bytes: 7, cheat_interval },
+        &policy,
+    );
+
+    let (mut cycles_to_catch, mut cycles, mut bytes) = (Vec::new(), 0, 0);
+    for seed in 0..PLAYERS {
+        let mut service = Service {
+            coverage: 0.3,
+            longest_delay: 0,
+            run_loss: 0.0,
+            ..random_service(&mut Rng::seed_from_u64(seed))
+        };
+        service.grant.parameters = policy.parameters;
+        let mut seat = Seat::new(&service.grant, Behaviour::Speed, Cycle::MAX, Weather::default(), seed);
+        let caught_at = loop {
+            seat.tick(&mut service);
+            let gate = seat.gate().unwrap();
+            gate.run().into_iter().for_each(|run| service.send(Mail::Run(run.clone())));
+            gate.clear_run();
+            service.tick(&mut seat);
+            let answered =
+                service.audits.last().filter(|audit| !audit.answers.is_empty()).map(|audit| &audit.duty);
+            if let Some(duty) =
+                answered.filter(|duty| bot::first_cheat(&seat.bot.cheats, duty.from, duty.to).is_some())
+            {
+                break duty.to;
+            }
+        };
+        seat.end(Ending::Interrupted, &mut service);
+        let audits = service.audits.len();
+        service.tick(&mut seat);
+        assert_eq!(service.judge(&service.audits[audits - 1]).0.outcome(), Outcome::Failed);
+        cycles_to_catch.push((caught_at - seat.bot.cheats[0].cycle) as f64);
+        (cycles, bytes) = (
+            cycles + caught_at,
+            bytes + service.audits.iter().flat_map(|it| it.answers.first()).map(Vec::len).sum::<usize>(),
+        );
+    }
+    let is_near = |measured: f64, planned: f64, tolerance: f64| (measured / planned - 1.0).abs() < tolerance;
+    let (mean, bandwidth) =
+        (cycles_to_catch.iter().sum::<f64>() / PLAYERS as f64 / 30.0, bytes as f64 / cycles as f64 * 30.0);
+    assert!(is_near(mean, plan.mean_seconds_to_catch.unwrap(), 0.2), "{mean} s, against {plan:?}");
+    assert!(is_near(bandwidth, plan.evidence_bytes_per_second, 0.1), "{bandwidth} B/s, against {plan:?}");
+    let in_time =
+        cycles_to_catch.iter().filter(|&&it| it / 30.0 <= plan.p95_seconds_to_catch.unwrap()).count();
+    assert!(
+        is_near(in_time as f64 / PLAYERS as f64, 0.95, 0.04),
+        "{in_time} of {PLAYERS} were caught in time"
+    );
 }

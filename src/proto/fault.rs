@@ -78,9 +78,8 @@ impl Fault {
             GameNotFound | RulesetNotFound | SessionNotFound | AuditNotFound | TokenNotFound => {
                 Code::NotFound
             }
-            RulesetImmutable | SessionClosed | StaleEpoch | NotCommitted | KeyUnavailable | UploadLimit => {
-                Code::FailedPrecondition
-            }
+            RulesetImmutable | SessionClosed | StaleEpoch | NotCommitted | KeyUnavailable | UploadLimit
+            | RulesetInTrial | NotExportable => Code::FailedPrecondition,
             RequestIdReused => Code::AlreadyExists,
             EvidenceTooLarge | RequestTooLarge => Code::OutOfRange,
             Unauthenticated => Code::Unauthenticated,

@@ -10,6 +10,7 @@ use crate::{proto, protocol::parameters::Parameters};
 
 const MAX_NAME_BYTES: usize = 64;
 const MAX_RULESETS_PER_CALL: usize = 1000;
+const MAX_BUDGET: u64 = 1 << 50;
 const DURATIONS: RangeInclusive<Duration> = Duration::from_millis(100)..=Duration::from_hours(7 * 24);
 
 #[derive(Clone, Debug)]
@@ -27,6 +28,11 @@ pub(crate) struct Policy {
     pub answer_deadline: Duration,
     pub grace_period: Duration,
     pub silence_timeout: Duration,
+    pub evidence_budget: u64,
+    pub coverage_floor: f64,
+    pub raised_coverage: f64,
+    pub raised_period: Duration,
+    pub trial_threshold: f64,
 }
 
 impl TryFrom<proto::Policy> for Policy {
@@ -45,6 +51,13 @@ impl TryFrom<proto::Policy> for Policy {
             answer_deadline: duration("answer_deadline", it.answer_deadline, Duration::from_secs(60))?,
             grace_period: duration("grace_period", it.grace_period, Duration::from_mins(2))?,
             silence_timeout: duration("silence_timeout", it.silence_timeout, Duration::from_mins(10))?,
+            evidence_budget: Some(it.evidence_budget()).filter(|&budget| budget <= MAX_BUDGET).ok_or_else(
+                || Fault::invalid("evidence_budget", format_args!("may be {MAX_BUDGET} at most")),
+            )?,
+            coverage_floor: share("coverage_floor", it.coverage_floor.unwrap_or(0.01))?,
+            raised_coverage: share("raised_coverage", it.raised_coverage.unwrap_or(0.5))?,
+            raised_period: duration("raised_period", it.raised_period, Duration::from_hours(24))?,
+            trial_threshold: share("trial_threshold", it.trial_threshold.unwrap_or(0.1))?,
         })
     }
 }
@@ -60,6 +73,11 @@ impl From<Policy> for proto::Policy {
             answer_deadline: convert::duration(it.answer_deadline),
             grace_period: convert::duration(it.grace_period),
             silence_timeout: convert::duration(it.silence_timeout),
+            evidence_budget: Some(it.evidence_budget),
+            coverage_floor: Some(it.coverage_floor),
+            raised_coverage: Some(it.raised_coverage),
+            raised_period: convert::duration(it.raised_period),
+            trial_threshold: Some(it.trial_threshold),
         }
     }
 }
@@ -93,6 +111,22 @@ impl From<&Game> for proto::Game {
     }
 }
 
+impl Policy {
+    /// What the budget leaves of the coverage, where auditing everything would take `full_bandwidth` bytes a second.
+    pub(crate) fn coverage_within_budget(&self, full_bandwidth: f64) -> f64 {
+        if self.evidence_budget == 0 || full_bandwidth <= 0.0 {
+            return self.coverage;
+        }
+        (self.evidence_budget as f64 / full_bandwidth).max(self.coverage_floor).min(self.coverage)
+    }
+}
+
+impl proto::Ruleset {
+    pub(crate) fn is_in_trial(&self) -> bool {
+        self.trial || self.hold_time.is_some()
+    }
+}
+
 pub(crate) fn check_name(name: &str) -> Result<()> {
     let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
     if (1..=MAX_NAME_BYTES).contains(&name.len()) && name.bytes().all(is_allowed) {
@@ -121,7 +155,7 @@ pub(crate) fn check_ruleset(ruleset: &proto::Ruleset) -> Result<()> {
     }
 }
 
-fn share(field: &str, value: f64) -> Result<f64> {
+pub(crate) fn share(field: &str, value: f64) -> Result<f64> {
     if (0.0..=1.0).contains(&value) {
         return Ok(value);
     }

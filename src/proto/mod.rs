@@ -3,6 +3,8 @@
 // Half of the conversions are for the service's side of each call.
 #![cfg_attr(not(feature = "server"), allow(dead_code))]
 
+#[cfg(feature = "server")]
+pub(crate) mod case_file;
 pub(crate) mod convert;
 pub(crate) mod cursor;
 pub(crate) mod fault;

@@ -43,6 +43,11 @@ words! {
 
 macro_rules! same_variants {
     ($name:ident: $($variant:ident)*) => {
+        impl $name {
+            #[allow(dead_code, reason = "not every enumeration is gone through")]
+            pub(crate) const ALL: &[Self] = &[$(Self::$variant),*];
+        }
+
         impl From<$name> for proto::$name {
             fn from(it: $name) -> Self {
                 match it {

@@ -6,6 +6,7 @@
 pub(crate) mod checker;
 pub(crate) mod chunk;
 pub(crate) mod draw;
+pub(crate) mod envelope;
 pub(crate) mod evidence;
 pub(crate) mod gate;
 pub(crate) mod handoff;

@@ -11,7 +11,11 @@ use std::{
 use self::grpc::GrpcRules;
 use crate::{
     proto,
-    protocol::rules::{Replay, Rules, RulesFault},
+    protocol::{
+        Cycle,
+        evidence::Step,
+        rules::{Replay, Rules, RulesFault, Stop},
+    },
     tunnel,
 };
 
@@ -75,5 +79,17 @@ impl Engines {
             }
             proto::RulesKind::Unspecified => Err(missing()),
         }
+    }
+}
+
+/// Rules whose every call is timed.
+pub(crate) struct Timed {
+    pub rules: Arc<dyn Replay>,
+    pub seconds: prometheus::Histogram,
+}
+
+impl Replay for Timed {
+    fn replay(&self, from: Cycle, state: &[u8], steps: &[Step<'_>]) -> Result<Vec<u8>, Stop> {
+        self.seconds.observe_closure_duration(|| self.rules.replay(from, state, steps))
     }
 }

@@ -156,16 +156,14 @@ impl Service {
         Ok(tokens.into_iter().map(|(_, token)| token).filter(|token| scope.covers(&token.game)).collect())
     }
 
-    pub(crate) async fn revoke_token(&self, scope: &Scope, id: &str) -> Result<()> {
+    pub(crate) async fn revoke_token(&self, scope: &Scope, id: &str) -> Result<proto::Token> {
         let id = convert::id("token_id", id)?;
         let revoke = async |db: &mut _| {
             games::begin_change(db).await?;
-            let is_known = tokens::revoke(db, id, scope.game()).await?;
-            is_known
-                .then_some(())
-                .ok_or_else(|| Fault::new(ErrorReason::TokenNotFound, "there is no token with this id"))
+            let token = tokens::revoke(db, id, scope.game()).await?;
+            token.ok_or_else(|| Fault::new(ErrorReason::TokenNotFound, "there is no token with this id"))
         };
-        self.store.query.transaction(revoke).await?;
-        self.refresh_catalog().await.map(drop)
+        let token = self.store.query.transaction(revoke).await?;
+        self.refresh_catalog().await.map(|_| token)
     }
 }

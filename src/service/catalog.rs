@@ -6,12 +6,16 @@ use std::{
 };
 
 use super::{
-    Service,
+    Scope, Service,
     access::{Caller, TokenHash},
     game_not_found,
 };
 use crate::{
-    proto::{fault::Result, game::Game},
+    proto::{
+        self, ErrorReason, convert,
+        fault::{Fault, Result},
+        game::Game,
+    },
     store::{Db, games, tokens},
 };
 
@@ -62,6 +66,7 @@ impl Service {
     pub(crate) async fn refresh_catalog(&self) -> Result<Arc<Games>> {
         let known = self.catalog.version();
         if let Some(loaded) = self.store.control.run(async |db| load_unless(db, known).await).await? {
+            loaded.games.keys().for_each(|game| self.metrics.begin(game));
             let mut current = self.catalog.0.write().unwrap_or_else(PoisonError::into_inner);
             // A refresh that began later may have ended sooner.
             if current.version == known || current.version < loaded.version {
@@ -76,6 +81,20 @@ impl Service {
             Some(game) => Ok(Arc::clone(game)),
             None => self.refresh_catalog().await?.get(name).cloned().ok_or_else(|| game_not_found(name)),
         }
+    }
+
+    /// The game that a request names, if the caller may reach it.
+    pub(super) async fn named_game(&self, scope: &Scope, name: &mut String) -> Result<Arc<Game>> {
+        convert::required_text("game", name)?;
+        scope.narrow(name)?;
+        self.game(name).await
+    }
+
+    pub(super) async fn ruleset(&self, game: &str, name: &str) -> Result<proto::Ruleset> {
+        convert::required_text("ruleset", name)?;
+        let unknown =
+            || Fault::new(ErrorReason::RulesetNotFound, format!("the game {game:?} has no ruleset {name:?}"));
+        self.game_with_ruleset(game, name).await?.rulesets.get(name).cloned().ok_or_else(unknown)
     }
 
     /// The game, no older than its ruleset of this name if it has one.

@@ -1,5 +1,7 @@
 //! Taking evidence in.
 
+use std::time::Duration;
+
 use sha2::{Digest, Sha256};
 
 use super::{Scope, Service, audit_not_found};
@@ -11,6 +13,7 @@ use crate::{
     protocol::chunk::Chunk,
     store::{
         Db,
+        tallies::Counter,
         uploads::{self, Upload},
     },
 };
@@ -65,6 +68,11 @@ impl Service {
                     .evidence_bytes
                     .with_label_values(&[&session.game])
                     .inc_by(chunk.data.len() as u64);
+                self.tally(
+                    &session.game,
+                    Duration::ZERO,
+                    [(Counter::EvidenceBytes, chunk.data.len() as i64)],
+                );
                 Ok(is_complete)
             }
             Taken::TooLarge => {

@@ -11,6 +11,7 @@ use crate::{
 };
 
 const SILENCE_INTERVAL: Duration = Duration::from_millis(500);
+const STEERING_INTERVAL: Duration = Duration::from_secs(1);
 const PARTITION_INTERVAL: Duration = Duration::from_mins(1);
 const SESSIONS_PER_SWEEP: usize = 500;
 
@@ -30,7 +31,23 @@ impl Service {
                 sleep(PARTITION_INTERVAL).await;
             }
         };
-        tokio::join!(silence, partitions);
+        let steering = async {
+            loop {
+                let _ = self.save_tallies().await;
+                let _ = self.refresh_coverages().await;
+                let _ = self.refresh_budgets().await;
+                let _ = self.watch_failure_rates().await;
+                sleep(STEERING_INTERVAL).await;
+            }
+        };
+        // Apart from the rest, so that the gauges move also while those wait for the database.
+        let gauges = async {
+            loop {
+                let _ = self.update_gauges().await;
+                sleep(STEERING_INTERVAL).await;
+            }
+        };
+        tokio::join!(silence, partitions, steering, gauges);
     }
 
     /// Looks at each open session once per silence timeout, which spares ingestion from writing to it. Returns how

@@ -1,11 +1,15 @@
 //! Storing runs. Callers share transactions, and each is answered only after the commit.
 
-use std::{collections::HashMap, sync::Arc, time::Instant};
+use std::{
+    collections::HashMap,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use quick_cache::sync::Cache;
 use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 
-use super::{Scope, Service, session_not_found};
+use super::{Scope, Service, coverage::PlayerKey, session_not_found};
 use crate::{
     proto::{
         self, ErrorReason, convert,
@@ -22,6 +26,7 @@ use crate::{
         audits::{self, Draw},
         commitments::{self, Rows},
         sessions::{self, Session},
+        tallies::Counter,
     },
 };
 
@@ -40,6 +45,7 @@ pub(super) struct Ingest {
 
 pub(super) struct Known {
     pub game: Box<str>,
+    pub player: PlayerKey,
     parameters: Parameters,
     draw_key: DrawKey,
 }
@@ -96,7 +102,7 @@ impl Service {
             let (game, count) = &mut games[place];
             *count += run.cycles() as u64;
             let hits = draw::sealed_by(&run, &known.parameters)
-                .filter(|it| known.draw_key.hits(it, game.policy.coverage));
+                .filter(|it| known.draw_key.hits(it, self.coverage(game, known.player)));
             draws.extend(hits.map(|stretch| Draw { session: run.session, stretch }));
             rows.push(&run);
         }
@@ -113,6 +119,7 @@ impl Service {
         }
         for (game, count) in games {
             self.metrics.commitments.with_label_values(&[&game.name]).inc_by(count);
+            self.tally(&game.name, Duration::ZERO, [(Counter::Commitments, count as i64)]);
         }
         self.metrics.ingest_seconds.with_label_values::<&str>(&[]).observe(started.elapsed().as_secs_f64());
         Ok(refusals)
@@ -176,7 +183,12 @@ impl Service {
 
     pub(super) fn remember_session(&self, session: &Session) -> Arc<Known> {
         let (parameters, draw_key) = (session.parameters, self.keyring.draw_key(session));
-        let known = Arc::new(Known { game: session.game.as_str().into(), parameters, draw_key });
+        let known = Arc::new(Known {
+            game: session.game.as_str().into(),
+            player: PlayerKey::new(&session.game, &session.player_id),
+            parameters,
+            draw_key,
+        });
         self.ingest.sessions.insert(session.id, Arc::clone(&known));
         known
     }

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use super::{Service, requests::anchor};
+use super::{Service, requests::anchor, statistics::Counted};
 use crate::{
     proto::{
         self, Phase,
@@ -17,12 +17,15 @@ use crate::{
         judge::{Duty, Reading, Shortfall},
         ledger::Ledger,
         rules::RulesFault,
-        run::Run,
         verdict::{Finding, Outcome, Reason},
     },
+    rules::Timed,
     store::{
-        Db, challenges, commitments,
+        challenges,
+        commitments::{self, Commitments},
+        coverages,
         queue::{self, Job, Next},
+        tallies::Counter,
         uploads,
     },
 };
@@ -49,15 +52,9 @@ enum Checked {
     Fault(RulesFault),
 }
 
-/// An audit's runs, and the highest cycle known to have passed the gate.
-struct Commitments {
-    runs: Vec<Run>,
-    committed: Cycle,
-}
-
 impl Service {
     pub(super) async fn advance(&self, job: &Job) -> Result<()> {
-        let game = self.game_with_ruleset(&job.session.game, &job.session.ruleset).await?;
+        let game = self.game_with_ruleset(&job.session.game, job.ruleset()).await?;
         let mut loaded = None;
         let decision = if job.lost_leases >= MAX_LOST_LEASES {
             Decision::Judge(
@@ -73,7 +70,7 @@ impl Service {
             Decision::Wait(next) => {
                 self.store.work.run(async |db| queue::release(db, job, &next).await).await
             }
-            Decision::Judge(finding, from) => self.judge(job, finding, from, loaded).await,
+            Decision::Judge(finding, from) => self.judge(job, &game, finding, from, loaded).await,
         }
     }
 
@@ -129,6 +126,10 @@ impl Service {
             match self.check(job, game, &duty, grant, commitments, (upload, bytes)).await? {
                 Checked::Short(short) => shortfall = shortfall.max(Some(short)),
                 Checked::Found(finding, from) if finding.reason == Some(Reason::CommitmentsLost) => {
+                    self.metrics
+                        .holes
+                        .with_label_values(&[&game.name])
+                        .inc_by(job.runs_checked.is_none().into());
                     return Ok(after_grace(job, policy, finding, from, runs));
                 }
                 Checked::Found(finding, from) => return Ok(Decision::Judge(finding, from)),
@@ -161,16 +162,12 @@ impl Service {
         (upload, size): (i32, u64),
     ) -> Result<Checked> {
         let memory = self.workers.reserve(&game.name, size).await;
-        let mut bytes = Vec::with_capacity(size as usize);
-        self.store
-            .work
-            .run(async |db| uploads::read(db, job.id, upload, |it| bytes.extend_from_slice(it)).await)
-            .await?;
+        let bytes = self.store.work.run(async |db| uploads::read_all(db, job.id, upload, size).await).await?;
 
         let unknown = || RulesFault::Unavailable("the session's ruleset is unknown".into());
-        let rules =
-            game.rulesets.get(&job.session.ruleset).ok_or_else(unknown).and_then(|it| self.engines.get(it));
+        let rules = game.rulesets.get(job.ruleset()).ok_or_else(unknown).and_then(|it| self.engines.get(it));
         let duty = duty.clone();
+        let rules_seconds = self.metrics.rules_seconds.with_label_values(&[&game.name]);
         let _timer = self.metrics.check_seconds.with_label_values(&[&game.name]).start_timer();
         let checking = tokio::task::spawn_blocking(move || {
             let _memory = memory;
@@ -184,8 +181,9 @@ impl Service {
             let ledger =
                 Ledger::new(duty.parameters, duty.from, duty.to, commitments.committed, &commitments.runs);
             // Tags can convict without the rules.
-            let rules = rules.unwrap_or_else(|fault| Arc::new(fault));
-            let checker = Checker::new(&grant.server_key, &grant.client_key, &ledger, &*rules);
+            let rules =
+                Timed { rules: rules.unwrap_or_else(|fault| Arc::new(fault)), seconds: rules_seconds };
+            let checker = Checker::new(&grant.server_key, &grant.client_key, &ledger, &rules);
             checker
                 .check(&evidence)
                 .map_or_else(Checked::Fault, |finding| Checked::Found(finding, evidence.from))
@@ -200,6 +198,7 @@ impl Service {
     async fn judge(
         &self,
         job: &Job,
+        game: &Game,
         finding: Finding,
         from: Cycle,
         mut loaded: Option<Arc<Commitments>>,
@@ -226,31 +225,88 @@ impl Service {
             runs_checked: awaits_runs.then_some(commitments.runs.len() as u32),
             crashes: 0,
         };
-        let is_new = job.revision == 0 || reason != job.reason;
+        let has_left_trial = job.is_trial && job.rerun_ruleset.is_some() && !awaits_runs;
+        let is_new =
+            reason != job.reason || job.judged_under.as_deref() != Some(job.ruleset()) || has_left_trial;
+        let earlier = (job.revision > 0).then_some(Counted {
+            outcome: job.outcome,
+            reason: job.reason,
+            is_trial: job.is_trial,
+        });
+        let verdict = Counted { outcome: finding.outcome().into(), reason, is_trial: false };
+        let bears_on_raise = verdict.is_against_player() || earlier.is_some_and(Counted::is_against_player);
         let write = async |db: &mut _| {
-            let is_written =
-                is_new && queue::judge(db, job, &finding, from, &commitments.runs, &next).await?;
-            if !is_written {
-                queue::release(db, job, &next).await?;
+            let is_trial = if is_new {
+                queue::judge(db, job, &finding, from, &commitments.runs, &next).await?
+            } else {
+                None
+            };
+            match is_trial {
+                None => queue::release(db, job, &next).await?,
+                Some(_) if bears_on_raise => {
+                    coverages::review_raise(
+                        db,
+                        &game.name,
+                        &job.session.player_id,
+                        game.policy.raised_period,
+                    )
+                    .await?;
+                }
+                Some(_) => {}
             }
-            Ok(is_written)
+            Ok(is_trial)
         };
-        if self.store.work.run(write).await? {
-            let (outcome, reason) =
-                (proto::Outcome::from(finding.outcome()).word(), reason.some_word().unwrap_or(""));
-            self.metrics.verdicts.with_label_values(&[&job.session.game, outcome, reason]).inc();
-            self.pulse.nudge();
-            if finding.reason.is_some() {
-                tracing::info!(
-                    game = job.session.game,
-                    outcome,
-                    reason,
-                    cycle = finding.cycle,
-                    "an audit did not pass"
-                );
-            }
+        // The usual verdict is one statement, and needs no transaction around it.
+        let written = if bears_on_raise {
+            self.store.work.transaction(write).await
+        } else {
+            self.store.work.run(write).await
+        };
+        if let Some(is_trial) = written? {
+            self.announce(job, &finding, Counted { is_trial, ..verdict }, earlier);
         }
         Ok(())
+    }
+
+    fn announce(&self, job: &Job, finding: &Finding, verdict: Counted, earlier: Option<Counted>) {
+        let (game, cycles) = (job.session.game.as_str(), job.to - job.from);
+        self.tally(
+            game,
+            job.age,
+            verdict
+                .counts(cycles, 1)
+                .into_iter()
+                .chain(earlier.into_iter().flat_map(|it| it.counts(cycles, -1))),
+        );
+        if let (proto::Outcome::Passed, &[(_, bytes)]) = (verdict.outcome, &job.answers[..]) {
+            self.tally(
+                game,
+                job.age,
+                [(Counter::PassedCycles, cycles as i64), (Counter::PassedBytes, bytes as i64)],
+            );
+        }
+        if verdict.is_replayed() && !earlier.is_some_and(Counted::is_replayed) {
+            self.metrics.cycles_replayed.with_label_values(&[game]).inc_by(cycles);
+        }
+        if earlier.is_none() {
+            self.metrics.audit_seconds.with_label_values(&[game]).observe(job.age.as_secs_f64());
+        }
+        let (outcome, reason) = (verdict.outcome.word(), verdict.reason.some_word().unwrap_or(""));
+        self.metrics
+            .verdicts
+            .with_label_values(&[game, outcome, reason, if verdict.is_trial { "true" } else { "false" }])
+            .inc();
+        self.pulse.nudge();
+        if finding.reason.is_some() {
+            tracing::info!(
+                game,
+                outcome,
+                reason,
+                cycle = finding.cycle,
+                trial = verdict.is_trial,
+                "an audit did not pass"
+            );
+        }
     }
 
     async fn commitments(
@@ -260,30 +316,14 @@ impl Service {
     ) -> Result<Arc<Commitments>> {
         Ok(Arc::clone(match loaded {
             Some(commitments) => commitments,
-            None => loaded
-                .insert(Arc::new(self.store.work.run(async |db| load_commitments(db, job).await).await?)),
+            None => {
+                let judged = Some(job.id).filter(|_| job.revision > 0);
+                let load =
+                    async |db: &mut _| commitments::around(db, &job.session, job.from, job.to, judged).await;
+                loaded.insert(Arc::new(self.store.work.run(load).await?))
+            }
         }))
     }
-}
-
-async fn load_commitments(db: &mut Db, job: &Job) -> Result<Commitments> {
-    let session = &job.session;
-    let horizon = Ledger::horizon(&session.parameters, job.to);
-    let mut runs = commitments::runs(db, session, job.from, horizon).await?;
-    let mut committed = session.counters.map_or(0, |counters| counters.committed);
-    // Without the last state tag, it matters whether that is lost or only not due yet. The runs are read once more
-    // afterwards, so that one which is stored in between does not look lost.
-    let last_boundary = session.parameters.boundary(job.to);
-    if last_boundary > 0 && !runs.iter().flat_map(Run::state_tags).any(|(cycle, _)| *cycle == last_boundary) {
-        committed = committed.max(commitments::last_cycle(db, session).await?);
-        runs = commitments::runs(db, session, job.from, horizon).await?;
-    }
-    if job.revision > 0 {
-        runs.extend(commitments::kept_runs(db, session.id, job.id).await?);
-    }
-    runs.sort_by_key(|run| (run.first_cycle(), run.last_cycle()));
-    runs.dedup();
-    Ok(Commitments { runs, committed })
 }
 
 fn duty(job: &Job, policy: &Policy) -> Duty {

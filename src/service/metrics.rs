@@ -2,8 +2,13 @@
 
 use prometheus::{GaugeVec, HistogramOpts, HistogramVec, IntCounterVec, Opts, Registry, core::Collector};
 
-const SECONDS: [f64; 14] =
-    [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 15.0, 60.0];
+use crate::{
+    proto::{self, word::Word},
+    protocol::verdict::Reason,
+};
+
+const SECONDS: [f64; 16] =
+    [0.00025, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 15.0, 60.0, 300.0];
 
 /// A registry that makes the metrics which it holds.
 #[derive(Clone, Default)]
@@ -47,6 +52,19 @@ pub(crate) struct Metrics {
     pub verdicts: IntCounterVec,
     pub evidence_bytes: IntCounterVec,
     pub check_seconds: HistogramVec,
+    pub rules_seconds: HistogramVec,
+    pub audit_seconds: HistogramVec,
+    pub cycles_replayed: IntCounterVec,
+    pub holes: IntCounterVec,
+    pub coverage_asked: GaugeVec,
+    pub coverage_in_force: GaugeVec,
+    pub evidence_budget: GaugeVec,
+    pub ruleset_held: GaugeVec,
+    pub queue_length: GaugeVec,
+    pub queue_age: GaugeVec,
+    pub pool_in_use: GaugeVec,
+    pub pool_size: GaugeVec,
+    pub database_up: GaugeVec,
 }
 
 impl Metrics {
@@ -84,7 +102,7 @@ impl Metrics {
             verdicts: it.counter(
                 "spotcheck_verdicts_total",
                 "Verdicts given, revisions included.",
-                &["game", "outcome", "reason"],
+                &["game", "outcome", "reason", "trial"],
             ),
             evidence_bytes: it.counter(
                 "spotcheck_evidence_bytes_total",
@@ -96,7 +114,94 @@ impl Metrics {
                 "Time to check one answer, rules included.",
                 &["game"],
             ),
+            rules_seconds: it.seconds(
+                "spotcheck_rules_seconds",
+                "Time for the rules to replay one audit cycle.",
+                &["game"],
+            ),
+            audit_seconds: it.seconds(
+                "spotcheck_audit_seconds",
+                "The lag from an audit's start to its first verdict.",
+                &["game"],
+            ),
+            cycles_replayed: it.counter(
+                "spotcheck_cycles_replayed_total",
+                "Cycles in audits that passed or failed.",
+                &["game"],
+            ),
+            holes: it.counter(
+                "spotcheck_holes_total",
+                "Answered audits that had to wait for missing commitments.",
+                &["game"],
+            ),
+            coverage_asked: it.gauge("spotcheck_coverage_asked", "The policy's coverage.", &["game"]),
+            coverage_in_force: it.gauge(
+                "spotcheck_coverage_in_force",
+                "What the evidence budget leaves of it.",
+                &["game"],
+            ),
+            evidence_budget: it.gauge(
+                "spotcheck_evidence_budget_bytes_per_second",
+                "The policy's budget, or 0.",
+                &["game"],
+            ),
+            ruleset_held: it.gauge(
+                "spotcheck_ruleset_held",
+                "1 while held in trial, as after a jump in failures.",
+                &["game", "ruleset"],
+            ),
+            queue_length: it.gauge(
+                "spotcheck_queue_length",
+                "Audits due for a worker, up to 10,000. All replicas report the same.",
+                &["game"],
+            ),
+            queue_age: it.gauge(
+                "spotcheck_queue_age_seconds",
+                "For how long the oldest of them has been due.",
+                &["game"],
+            ),
+            pool_in_use: it.gauge(
+                "spotcheck_pool_connections_in_use",
+                "Database connections in use.",
+                &["pool"],
+            ),
+            pool_size: it.gauge(
+                "spotcheck_pool_connections_limit",
+                "Database connections allowed.",
+                &["pool"],
+            ),
+            database_up: it.gauge(
+                "spotcheck_database_up",
+                "1 if this replica's last look at the database succeeded.",
+                &[],
+            ),
             instruments: it,
+        }
+    }
+
+    /// Starts a game's counters at 0. One that first appears as 1 shows no increase, and would not alert.
+    pub(super) fn begin(&self, game: &str) {
+        let plain = [
+            &self.sessions_opened,
+            &self.sessions_unaudited,
+            &self.commitments,
+            &self.cycles_drawn,
+            &self.evidence_bytes,
+            &self.cycles_replayed,
+            &self.holes,
+        ];
+        plain.into_iter().for_each(|counter| _ = counter.with_label_values(&[game]));
+        ["CLEAN", "ABANDONED", "INTERRUPTED"]
+            .into_iter()
+            .for_each(|it| _ = self.sessions_ended.with_label_values(&[game, it]));
+        ["INVALID_FIELD", "SESSION_NOT_FOUND"]
+            .into_iter()
+            .for_each(|it| _ = self.runs_refused.with_label_values(&[it]));
+        self.verdicts.with_label_values(&[game, "PASSED", "", "false"]);
+        for &reason in Reason::ALL {
+            let (outcome, reason) =
+                (proto::Outcome::from(reason.outcome()).word(), proto::Reason::from(reason).word());
+            self.verdicts.with_label_values(&[game, outcome, reason, "false"]);
         }
     }
 }

@@ -1,19 +1,26 @@
 //! What the AuditServer does. It keeps nothing that another replica needs: all that is here is a cache or a queue.
 
 pub(crate) mod access;
+mod actions;
 mod admin;
 mod catalog;
+mod coverage;
 mod evidence;
+mod export;
 mod housekeeping;
 mod ingest;
 mod judging;
 pub(crate) mod keys;
 pub(crate) mod metrics;
+pub(crate) mod plan;
 mod pulse;
 mod queries;
 mod requests;
 pub(crate) mod retention;
 mod sessions;
+mod standing;
+mod statistics;
+mod trials;
 mod watch;
 mod worker;
 
@@ -48,6 +55,8 @@ pub(crate) struct Service {
     keyring: Keyring,
     engines: Engines,
     catalog: Catalog,
+    coverages: coverage::Coverages,
+    unsaved: statistics::Unsaved,
     ingest: Ingest,
     pulse: Pulse,
     workers: Workers,
@@ -75,6 +84,8 @@ impl Service {
             keyring,
             engines: Engines::new(rules),
             catalog: Catalog::default(),
+            coverages: Default::default(),
+            unsaved: Default::default(),
             ingest: Ingest::new(),
             pulse: Pulse::default(),
             workers: Workers::new(),

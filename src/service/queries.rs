@@ -20,14 +20,14 @@ const USUAL_PAGE: usize = 100;
 const LARGEST_PAGE: usize = 1000;
 
 /// One page of a list that runs from the highest id down.
-struct Page {
+pub(super) struct Page {
     cursors: Cursors,
-    before: Uuid,
+    pub before: Uuid,
     size: usize,
 }
 
 impl Page {
-    fn new(list: &str, filter: &impl Message, size: u32, token: &str) -> Result<Self> {
+    pub(super) fn new(list: &str, filter: &impl Message, size: u32, token: &str) -> Result<Self> {
         let cursors = Cursors::new("page_token", &[list.as_bytes(), &filter.encode_to_vec()]);
         let before = cursors.read(token)?.map_or(Uuid::max(), Uuid::from_u128);
         Ok(Self {
@@ -38,12 +38,12 @@ impl Page {
     }
 
     /// One more than fits, which shows whether a next page exists.
-    fn limit(&self) -> usize {
+    pub(super) fn limit(&self) -> usize {
         self.size + 1
     }
 
     /// Drops that one, and returns the next page's token.
-    fn finish<T>(&self, items: &mut Vec<T>, id: impl Fn(&T) -> &str) -> String {
+    pub(super) fn finish<T>(&self, items: &mut Vec<T>, id: impl Fn(&T) -> &str) -> String {
         let has_more = items.len() > self.size;
         items.truncate(self.size);
         let last = items.last().filter(|_| has_more).and_then(|item| Uuid::try_parse(id(item)).ok());
@@ -134,6 +134,7 @@ fn audit_filter(scope: &Scope, filter: Option<proto::AuditFilter>) -> Result<pro
     scope.narrow(&mut filter.game)?;
     convert::text("player_id", &filter.player_id)?;
     convert::text("match_id", &filter.match_id)?;
+    convert::text("ruleset", &filter.ruleset)?;
     // Unknown values read as unspecified, and would match everything.
     if i32::from(filter.outcome()) != filter.outcome || i32::from(filter.reason()) != filter.reason {
         return Err(Fault::new(

@@ -52,6 +52,7 @@ impl Service {
                     .work
                     .transaction(async |db| retention::drop_partitions(db, commitments).await)
                     .await;
+                let _ = self.store.work.run(async |db| retention::tidy(db, passed_audits).await).await;
                 for (&(sweep, period), reached) in sweeps.iter().zip(&mut reached) {
                     let before = first_id_since(period);
                     while let Ok(Some(last)) = self
@@ -75,10 +76,8 @@ impl Service {
         scope: &Scope,
         mut request: proto::ErasePlayerRequest,
     ) -> Result<u64> {
-        convert::required_text("game", &request.game)?;
         convert::required_text("player_id", &request.player_id)?;
-        scope.narrow(&mut request.game)?;
-        self.game(&request.game).await?;
+        self.named_game(scope, &mut request.game).await?;
         let (game, player, mut erased) = (&request.game, &request.player_id, 0);
         while let Some(id) =
             self.store.query.transaction(async |db| retention::erase_session(db, game, player).await).await?
@@ -86,6 +85,8 @@ impl Service {
             self.forget_session(id);
             erased += 1;
         }
+        self.store.query.transaction(async |db| retention::erase_mentions(db, game, player).await).await?;
+        self.forget_coverage(game, player);
         Ok(erased)
     }
 }

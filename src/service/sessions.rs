@@ -29,18 +29,12 @@ impl Service {
         scope: &Scope,
         mut request: proto::OpenSessionRequest,
     ) -> Result<Grant> {
-        convert::required_text("game", &request.game)?;
-        convert::required_text("ruleset", &request.ruleset)?;
         convert::required_text("player_id", &request.player_id)?;
         convert::required_text("shard_id", &request.shard_id)?;
         convert::text("match_id", &request.match_id)?;
         let request_id = convert::request_id(&request.request_id)?;
-        scope.narrow(&mut request.game)?;
-        let game = self.game_with_ruleset(&request.game, &request.ruleset).await?;
-        if !game.rulesets.contains_key(&request.ruleset) {
-            let message = format!("the game {:?} has no ruleset {:?}", game.name, request.ruleset);
-            return Err(Fault::new(ErrorReason::RulesetNotFound, message));
-        }
+        let game = self.named_game(scope, &mut request.game).await?;
+        self.ruleset(&game.name, &request.ruleset).await?;
 
         let id = SessionId(Uuid::now_v7());
         let fingerprint = self.keyring.current.fingerprint();
@@ -100,7 +94,7 @@ impl Service {
     ) -> Result<Vec<proto::Challenge>> {
         let ending = ending.given(&counters);
         let known = self.ingest_session(scope, counters.session).await?;
-        let coverage = self.game(&known.game).await?.policy.coverage;
+        let coverage = self.coverage(&*self.game(&known.game).await?, known.player);
         let close = async |db: &mut _| {
             let session = scope.session(sessions::lock(db, counters.session).await?)?;
             check_counters(&session, &counters)?;

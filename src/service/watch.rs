@@ -23,10 +23,8 @@ impl Service {
         mut request: proto::WatchShardRequest,
     ) -> Result<proto::WatchShardResponse> {
         let deadline = Instant::now() + convert::wait(request.wait, LONGEST_WAIT);
-        convert::required_text("game", &request.game)?;
         convert::required_text("shard_id", &request.shard_id)?;
-        scope.narrow(&mut request.game)?;
-        let game = self.game(&request.game).await?;
+        let game = self.named_game(scope, &mut request.game).await?;
         let cursors =
             Cursors::new("cursor", &[b"shard", request.game.as_bytes(), request.shard_id.as_bytes()]);
         let mut position = cursors.read_position(&request.cursor)?.unwrap_or(0);

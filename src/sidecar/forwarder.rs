@@ -1,6 +1,10 @@
 //! Emptying the spool, oldest first. An entry is removed only once the service has answered for all of it.
 
-use std::{io, time::Instant};
+use std::{
+    convert::Infallible,
+    io,
+    time::{Duration, Instant},
+};
 
 use super::{Sidecar, kind, lock, receipt_key, record};
 use crate::shard::courier::{self, LOAD_BYTES, Parcel, Receipt};
@@ -15,6 +19,14 @@ impl Sidecar {
             }
             let _ =
                 tokio::time::timeout_at((started + self.merge_interval).into(), self.urgent.notified()).await;
+        }
+    }
+
+    pub(crate) async fn report_lag(&self) -> Infallible {
+        let started = Instant::now();
+        loop {
+            self.metrics.lag.set(lock(&self.delivered_up_to).unwrap_or(started).elapsed().as_secs_f64());
+            tokio::time::sleep(Duration::from_secs(1)).await;
         }
     }
 

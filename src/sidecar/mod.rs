@@ -49,6 +49,7 @@ pub(crate) struct Sidecar {
 
 struct Metrics {
     spool_bytes: Gauge,
+    lag: Gauge,
     refused: IntCounterVec,
     forwarded: IntCounterVec,
     dropped: IntCounterVec,
@@ -66,6 +67,7 @@ impl Sidecar {
         gauge("spotcheck_spool_capacity_bytes", "The most that the spool may hold.").set(capacity as f64);
         let metrics = Metrics {
             spool_bytes: gauge("spotcheck_spool_bytes", "What the spool holds."),
+            lag: gauge("spotcheck_spool_lag_seconds", "For how long the spool has not been emptied."),
             refused: it.counter(
                 "spotcheck_spool_refused_total",
                 "Calls refused because the spool was full.",
@@ -84,6 +86,8 @@ impl Sidecar {
         };
         // A counter that first appears as 1 shows no increase, and would not alert.
         metrics.refused.with_label_values(&["run"]);
+        metrics.forwarded.with_label_values(&["run"]);
+        metrics.dropped.with_label_values(&["SESSION_NOT_FOUND"]);
         let spool = Spool::open(folder)?;
         metrics.spool_bytes.set(spool.bytes() as f64);
         Ok(Self {

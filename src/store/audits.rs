@@ -17,7 +17,8 @@ use crate::{
 macro_rules! verdict_columns {
     () => {
         "a.id, a.game, a.session_id, a.player_id, a.match_id, a.request_id, v.revision, v.outcome, v.reason, v.cycle,
-         v.rule, v.detail, v.from_cycle AS judged_from, v.to_cycle AS judged_to, v.created_at AS judged_at"
+         v.rule, v.detail, v.ruleset, v.is_trial,
+         v.from_cycle AS judged_from, v.to_cycle AS judged_to, v.created_at AS judged_at"
     };
 }
 pub(super) use verdict_columns;
@@ -25,10 +26,10 @@ pub(super) use verdict_columns;
 macro_rules! select_audits {
     () => {
         concat!(
-            "SELECT a.origin, a.phase, a.from_cycle, a.to_cycle, a.created_at, a.delivered_at, ",
+            "SELECT a.origin, a.phase, a.from_cycle, a.to_cycle, a.created_at, a.delivered_at, a.is_expired, ",
             verdict_columns!(),
             " FROM audits a LEFT JOIN LATERAL (
-                 SELECT revision, outcome, reason, cycle, rule, detail, from_cycle, to_cycle, created_at
+                 SELECT revision, outcome, reason, cycle, rule, detail, ruleset, is_trial, from_cycle, to_cycle, created_at
                  FROM verdicts WHERE audit_id = a.id AND revision = a.revision LIMIT 1
              ) v ON true"
         )
@@ -144,6 +145,7 @@ pub(crate) async fn list(
     for (condition, value) in [
         (super::game_condition(is_narrow), filter.game.as_str()),
         (" AND a.player_id = ", &filter.player_id),
+        (" AND a.ruleset = ", &filter.ruleset),
         (" AND a.outcome = ", filter.outcome().some_word().unwrap_or_default()),
         (" AND a.reason = ", filter.reason().some_word().unwrap_or_default()),
     ] {
@@ -171,6 +173,23 @@ pub(crate) async fn list(
     query.build().fetch_all(db).await?.iter().map(read_audit).collect()
 }
 
+/// Queues those of the audits that can be checked again, and returns how many.
+pub(crate) async fn rerun(db: &mut Db, ids: &[AuditId], ruleset: &str) -> Result<u32> {
+    let query = sqlx::query(
+        "UPDATE audits a SET rerun_ruleset = coalesce(nullif($2, ''), ruleset), phase = 'CHECKING', due_at = now(),
+             wakes = wakes + 1, lease = lease + 1, leased_until = NULL, blocked_since = NULL, runs_checked = NULL
+         WHERE id = ANY($1) AND phase = 'DONE' AND NOT is_expired
+             AND EXISTS (SELECT FROM uploads WHERE audit_id = a.id AND completion IS NOT NULL)",
+    );
+    Ok(query.bind(ids).bind(ruleset).execute(db).await?.rows_affected() as u32)
+}
+
+/// The `u` of an audit's earliest delivery.
+pub(crate) async fn delivered_before(db: &mut Db, id: AuditId) -> Result<Option<Cycle>> {
+    let query = sqlx::query_scalar::<_, Option<i64>>("SELECT delivered_before FROM audits WHERE id = $1");
+    Ok(query.bind(id).fetch_optional(db).await?.flatten().map(|cycle| cycle as Cycle))
+}
+
 fn read_audit(row: &PgRow) -> Result<proto::Audit> {
     let is_judged = row.try_get::<Option<i32>, _>("revision")?.is_some();
     Ok(proto::Audit {
@@ -185,6 +204,7 @@ fn read_audit(row: &PgRow) -> Result<proto::Audit> {
         to_cycle: row.long("to_cycle")?,
         create_time: row.time("created_at")?,
         deliver_time: row.time("delivered_at")?,
+        is_expired: row.try_get("is_expired")?,
         verdict: is_judged.then(|| read_verdict(row)).transpose()?,
     })
 }
@@ -197,6 +217,8 @@ pub(super) fn read_verdict(row: &PgRow) -> Result<proto::Verdict> {
         reason: row.word::<proto::Reason>("reason")?.into(),
         cycle: row.some_long("cycle")?,
         rule: row.try_get("rule")?,
+        ruleset: row.try_get("ruleset")?,
+        is_trial: row.try_get("is_trial")?,
         detail: row.try_get("detail")?,
         from_cycle: row.long("judged_from")?,
         to_cycle: row.long("judged_to")?,

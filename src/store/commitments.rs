@@ -8,6 +8,7 @@ use crate::{
     protocol::{
         Cycle,
         id::{AuditId, SessionId},
+        ledger::Ledger,
         run::{MAX_RUN_CYCLES, Run},
         tag::{TAG_BYTES, Tag},
     },
@@ -102,8 +103,40 @@ pub(crate) async fn runs(db: &mut Db, session: &Session, first: Cycle, last: Cyc
     rows.iter().map(read).collect()
 }
 
+/// An audit's runs, and the highest cycle known to have passed the gate.
+pub(crate) struct Commitments {
+    pub runs: Vec<Run>,
+    pub committed: Cycle,
+}
+
+/// `judged` names an audit whose own copy of the runs is to be added.
+pub(crate) async fn around(
+    db: &mut Db,
+    session: &Session,
+    from: Cycle,
+    to: Cycle,
+    judged: Option<AuditId>,
+) -> Result<Commitments> {
+    let horizon = Ledger::horizon(&session.parameters, to);
+    let mut runs = self::runs(db, session, from, horizon).await?;
+    let mut committed = session.counters.map_or(0, |counters| counters.committed);
+    // Without the last state tag, it matters whether that is lost or only not due yet. The runs are read once more
+    // afterwards, so that one which is stored in between does not look lost.
+    let last_boundary = session.parameters.boundary(to);
+    if last_boundary > 0 && !runs.iter().flat_map(Run::state_tags).any(|(cycle, _)| *cycle == last_boundary) {
+        committed = committed.max(last_cycle(db, session).await?);
+        runs = self::runs(db, session, from, horizon).await?;
+    }
+    if let Some(audit) = judged {
+        runs.extend(kept_runs(db, session.id, audit).await?);
+    }
+    runs.sort_by_key(|run| (run.first_cycle(), run.last_cycle()));
+    runs.dedup();
+    Ok(Commitments { runs, committed })
+}
+
 /// The runs that were copied to an audit when it was judged.
-pub(crate) async fn kept_runs(db: &mut Db, session: SessionId, audit: AuditId) -> Result<Vec<Run>> {
+async fn kept_runs(db: &mut Db, session: SessionId, audit: AuditId) -> Result<Vec<Run>> {
     let query = sqlx::query(
         "SELECT unnest(first_cycles) AS first_cycle, unnest(state_tags) AS state_tags, unnest(diff_tags) AS diff_tags
          FROM audit_commitments WHERE audit_id = $1",

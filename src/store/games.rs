@@ -27,7 +27,8 @@ pub(crate) async fn begin_change(db: &mut Db) -> Result<()> {
 
 pub(crate) async fn load(db: &mut Db) -> Result<BTreeMap<String, Game>> {
     const GAMES: &str = "SELECT name, audit_cycle_length, history, max_lag, max_evidence_bytes, coverage,
-        answer_deadline, grace_period, silence_timeout FROM games";
+        answer_deadline, grace_period, silence_timeout, evidence_budget, coverage_floor, raised_coverage, raised_period,
+        trial_threshold FROM games";
     let mut games = BTreeMap::new();
     for row in sqlx::query(GAMES).fetch_all(&mut *db).await? {
         let policy = Policy {
@@ -36,16 +37,26 @@ pub(crate) async fn load(db: &mut Db) -> Result<BTreeMap<String, Game>> {
             answer_deadline: row.span("answer_deadline")?,
             grace_period: row.span("grace_period")?,
             silence_timeout: row.span("silence_timeout")?,
+            evidence_budget: row.long("evidence_budget")?,
+            coverage_floor: row.try_get("coverage_floor")?,
+            raised_coverage: row.try_get("raised_coverage")?,
+            raised_period: row.span("raised_period")?,
+            trial_threshold: row.try_get("trial_threshold")?,
         };
         let name: String = row.try_get("name")?;
         games.insert(name.clone(), Game { name, policy, rulesets: BTreeMap::new() });
     }
-    for row in sqlx::query("SELECT game, name, kind, build, endpoint FROM rulesets").fetch_all(db).await? {
+    for row in sqlx::query("SELECT game, name, kind, build, endpoint, trial, held_at FROM rulesets")
+        .fetch_all(db)
+        .await?
+    {
         let ruleset = proto::Ruleset {
             name: row.try_get("name")?,
             kind: row.word::<proto::RulesKind>("kind")?.into(),
             build: row.try_get("build")?,
             endpoint: row.try_get("endpoint")?,
+            trial: row.try_get("trial")?,
+            hold_time: row.time("held_at")?,
         };
         if let Some(game) = games.get_mut(row.try_get::<&str, _>("game")?) {
             game.rulesets.insert(ruleset.name.clone(), ruleset);
@@ -61,10 +72,13 @@ pub(crate) async fn count(db: &mut Db) -> Result<usize> {
 pub(crate) async fn put_policy(db: &mut Db, game: &str, policy: &Policy) -> Result<()> {
     sqlx::query(
         "INSERT INTO games (name, audit_cycle_length, history, max_lag, max_evidence_bytes, coverage,
-             answer_deadline, grace_period, silence_timeout)
-         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
+             answer_deadline, grace_period, silence_timeout, evidence_budget, coverage_floor, raised_coverage,
+             raised_period, trial_threshold)
+         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)
          ON CONFLICT (name) DO UPDATE SET audit_cycle_length = $2, history = $3, max_lag = $4,
-             max_evidence_bytes = $5, coverage = $6, answer_deadline = $7, grace_period = $8, silence_timeout = $9",
+             max_evidence_bytes = $5, coverage = $6, answer_deadline = $7, grace_period = $8, silence_timeout = $9,
+             evidence_budget = $10, coverage_floor = $11, raised_coverage = $12, raised_period = $13,
+             trial_threshold = $14",
     )
     .bind(game)
     .bind(policy.parameters.audit_cycle_length() as i32)
@@ -75,6 +89,11 @@ pub(crate) async fn put_policy(db: &mut Db, game: &str, policy: &Policy) -> Resu
     .bind(interval(policy.answer_deadline))
     .bind(interval(policy.grace_period))
     .bind(interval(policy.silence_timeout))
+    .bind(policy.evidence_budget as i64)
+    .bind(policy.coverage_floor)
+    .bind(policy.raised_coverage)
+    .bind(interval(policy.raised_period))
+    .bind(policy.trial_threshold)
     .execute(db)
     .await?;
     Ok(())
@@ -83,14 +102,17 @@ pub(crate) async fn put_policy(db: &mut Db, game: &str, policy: &Policy) -> Resu
 /// Returns false, and changes nothing, if the name belongs to other rules.
 pub(crate) async fn put_ruleset(db: &mut Db, game: &str, ruleset: &proto::Ruleset) -> Result<bool> {
     let written = sqlx::query(
-        "INSERT INTO rulesets AS r (game, name, kind, build, endpoint) VALUES ($1, $2, $3, $4, $5)
-         ON CONFLICT (game, name) DO UPDATE SET endpoint = $5 WHERE r.kind = $3 AND r.build = $4",
+        "INSERT INTO rulesets AS r (game, name, kind, build, endpoint, trial) VALUES ($1, $2, $3, $4, $5, $6)
+         ON CONFLICT (game, name) DO UPDATE SET endpoint = $5, trial = $6,
+             promoted_at = CASE WHEN r.trial AND NOT $6 THEN now() ELSE r.promoted_at END
+         WHERE r.kind = $3 AND r.build = $4",
     )
     .bind(game)
     .bind(&ruleset.name)
     .bind(ruleset.kind().word())
     .bind(&ruleset.build)
     .bind(&ruleset.endpoint)
+    .bind(ruleset.trial)
     .execute(db)
     .await?;
     Ok(written.rows_affected() == 1)

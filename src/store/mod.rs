@@ -1,8 +1,10 @@
 //! All SQL. Each function takes a connection, and the service chooses the pool and the transaction.
 
+pub(crate) mod actions;
 pub(crate) mod audits;
 pub(crate) mod challenges;
 pub(crate) mod commitments;
+pub(crate) mod coverages;
 pub(crate) mod feed;
 pub(crate) mod games;
 pub(crate) mod measure;
@@ -13,7 +15,9 @@ pub(crate) mod retention;
 mod row;
 pub(crate) mod schema;
 pub(crate) mod sessions;
+pub(crate) mod tallies;
 pub(crate) mod tokens;
+pub(crate) mod trials;
 pub(crate) mod uploads;
 
 use sqlx::postgres::PgConnectOptions;
@@ -42,13 +46,13 @@ impl Store {
     /// Connects to nothing until it is used.
     pub(crate) fn new(url: &str) -> Result<Self> {
         let options = connect_options(url)?;
-        let pool = |size| Pool::new(options.clone(), size);
+        let pool = |name, size| Pool::new(name, options.clone(), size);
         Ok(Self {
-            ingest: pool(INGEST_CONNECTIONS),
-            control: pool(6),
-            evidence: pool(4),
-            work: pool(5),
-            query: pool(3),
+            ingest: pool("ingest", INGEST_CONNECTIONS),
+            control: pool("control", 6),
+            evidence: pool("evidence", 4),
+            work: pool("work", 5),
+            query: pool("query", 3),
         })
     }
 

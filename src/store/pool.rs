@@ -46,6 +46,7 @@ tokio::task_local! {
 }
 
 pub(crate) struct Pool {
+    pub name: &'static str,
     connections: PgPool,
     /// Each tenant queues here first, so one that floods is never more than a pool's worth ahead of another.
     turns: Mutex<HashMap<Option<Arc<str>>, Arc<Semaphore>>>,
@@ -62,7 +63,7 @@ impl Drop for Checkout {
 }
 
 impl Pool {
-    pub(super) fn new(options: PgConnectOptions, size: u32) -> Self {
+    pub(super) fn new(name: &'static str, options: PgConnectOptions, size: u32) -> Self {
         let connections = PgPoolOptions::new()
             .max_connections(size)
             .acquire_timeout(ACQUIRE_TIMEOUT)
@@ -78,7 +79,7 @@ impl Pool {
                 })
             })
             .connect_lazy_with(options);
-        Self { connections, turns: Mutex::default() }
+        Self { name, connections, turns: Mutex::default() }
     }
 
     /// Runs statements that each commit by themselves.
@@ -110,6 +111,12 @@ impl Pool {
             result
         })
         .await
+    }
+
+    /// How many connections are in use, and how many there may be.
+    pub(crate) fn usage(&self) -> (u32, u32) {
+        let in_use = self.connections.size().saturating_sub(self.connections.num_idle() as u32);
+        (in_use, self.connections.options().get_max_connections())
     }
 
     fn turns(&self) -> Arc<Semaphore> {

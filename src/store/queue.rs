@@ -8,6 +8,7 @@ use super::{
     Db, commitments,
     row::{Columns, interval},
     sessions::{self, Session},
+    uploads,
 };
 use crate::{
     proto::{self, fault::Result, word::Word},
@@ -38,9 +39,21 @@ pub(crate) struct Job {
     pub crashes: u32,
     pub runs_checked: Option<u32>,
     pub revision: u32,
+    /// Of the verdict that stands.
+    pub outcome: proto::Outcome,
     pub reason: proto::Reason,
+    pub judged_under: Option<String>,
+    pub is_trial: bool,
+    pub rerun_ruleset: Option<String>,
     lease: i32,
     wakes: i32,
+}
+
+impl Job {
+    /// The ruleset to check under.
+    pub(crate) fn ruleset(&self) -> &str {
+        self.rerun_ruleset.as_ref().unwrap_or(&self.session.ruleset)
+    }
 }
 
 /// What a worker leaves for the next one.
@@ -72,7 +85,8 @@ pub(crate) async fn claim(db: &mut Db, games: &[&str], slots: &[i32]) -> Result<
              RETURNING *
          )
          SELECT a.id, a.from_cycle, a.to_cycle, a.is_issued, a.delivered_before, a.waited, a.missed_upload,
-             a.lost_leases, a.crashes, a.runs_checked, a.revision, a.reason, a.lease, a.wakes,
+             a.lost_leases, a.crashes, a.runs_checked, a.revision, a.outcome, a.reason, a.ruleset AS judged_under,
+             a.is_trial, a.rerun_ruleset, a.lease, a.wakes,
              now() - a.created_at AS age,
              now() - greatest(a.heard_at, steady.since) AS silent_for,
              now() - greatest(coalesce(s.ended_at, now()), a.created_at, steady.since) AS ended_for,
@@ -88,16 +102,10 @@ pub(crate) async fn claim(db: &mut Db, games: &[&str], slots: &[i32]) -> Result<
     let mut jobs = rows.iter().map(read).collect::<Result<Vec<_>>>()?;
     if !jobs.is_empty() {
         // A statement of its own: the one above may have leased a row that is newer than its snapshot.
-        let query = sqlx::query_as::<_, (AuditId, i32, i64)>(
-            "SELECT audit_id, number, total FROM uploads WHERE audit_id = ANY($1) AND completion IS NOT NULL
-             ORDER BY completion",
-        );
-        for (audit, number, total) in
-            query.bind(jobs.iter().map(|job| job.id).collect::<Vec<_>>()).fetch_all(db).await?
+        for (audit, number, size) in
+            uploads::answers(db, &jobs.iter().map(|job| job.id).collect::<Vec<_>>()).await?
         {
-            jobs.iter_mut()
-                .filter(|job| job.id == audit)
-                .for_each(|job| job.answers.push((number, total as u64)));
+            jobs.iter_mut().filter(|job| job.id == audit).for_each(|job| job.answers.push((number, size)));
         }
     }
     Ok(jobs)
@@ -133,8 +141,8 @@ pub(crate) async fn release(db: &mut Db, job: &Job, next: &Next) -> Result<()> {
     Ok(())
 }
 
-/// Adds a verdict on `from + 1 ..= job.to`, and copies `runs` to the audit. Returns false, and writes nothing, if the
-/// lease has passed on, or if news has come that could change the verdict.
+/// Adds a verdict on `from + 1 ..= job.to`, and copies `runs` to the audit. Returns whether its ruleset is in trial.
+/// Writes nothing, and returns `None`, if the lease has passed on or news has come that could change the verdict.
 pub(crate) async fn judge(
     db: &mut Db,
     job: &Job,
@@ -142,22 +150,25 @@ pub(crate) async fn judge(
     from: Cycle,
     runs: &[Run],
     next: &Next,
-) -> Result<bool> {
-    let written = sqlx::query(
+) -> Result<Option<bool>> {
+    let query = sqlx::query_scalar(
         "WITH audit AS (
              UPDATE audits SET lease = lease + 1, leased_until = NULL, lost_leases = 0, crashes = 0, phase = 'DONE',
                  offer_at = NULL, due_at = now() + $4, runs_checked = $5, revision = revision + 1, outcome = $6,
-                 reason = $7
+                 reason = $7, ruleset = $15, is_trial = EXISTS (
+                     SELECT FROM rulesets r WHERE r.game = audits.game AND name = $15 AND (trial OR held_at IS NOT NULL)
+                 )
              WHERE id = $1 AND lease = $2 AND (wakes = $3 OR $6 IN ('PASSED', 'FAILED'))
-             RETURNING id, revision, game, shard_id, to_cycle
+             RETURNING id, revision, game, shard_id, to_cycle, is_trial
          ), kept AS (
              INSERT INTO audit_commitments (audit_id, first_cycles, state_tags, diff_tags)
              SELECT id, $12, $13, $14 FROM audit
              ON CONFLICT (audit_id) DO UPDATE SET first_cycles = $12, state_tags = $13, diff_tags = $14
          )
          INSERT INTO verdicts (audit_id, revision, game, shard_id, outcome, reason, cycle, rule, detail, from_cycle,
-             to_cycle)
-         SELECT id, revision, game, shard_id, $6, $7, $8, $9, $10, $11, to_cycle FROM audit",
+             to_cycle, ruleset, is_trial)
+         SELECT id, revision, game, shard_id, $6, $7, $8, $9, $10, $11, to_cycle, $15, is_trial FROM audit
+         RETURNING is_trial",
     )
     .bind(job.id)
     .bind(job.lease)
@@ -173,9 +184,8 @@ pub(crate) async fn judge(
     .bind(runs.iter().map(|run| run.first_cycle as i64).collect::<Vec<_>>())
     .bind(runs.iter().map(|run| commitments::pack(&run.state_tags)).collect::<Vec<_>>())
     .bind(runs.iter().map(Run::diff_tags).collect::<Vec<_>>())
-    .execute(db)
-    .await?;
-    Ok(written.rows_affected() == 1)
+    .bind(job.ruleset());
+    Ok(query.fetch_optional(db).await?)
 }
 
 fn read(row: &PgRow) -> Result<Job> {
@@ -197,7 +207,11 @@ fn read(row: &PgRow) -> Result<Job> {
         crashes: row.count("crashes")?,
         runs_checked: row.try_get::<Option<i32>, _>("runs_checked")?.map(|runs| runs as u32),
         revision: row.count("revision")?,
+        outcome: row.word("outcome")?,
         reason: row.word("reason")?,
+        judged_under: row.try_get("judged_under")?,
+        is_trial: row.try_get("is_trial")?,
+        rerun_ruleset: row.try_get("rerun_ruleset")?,
         lease: row.try_get("lease")?,
         wakes: row.try_get("wakes")?,
     })

@@ -64,6 +64,27 @@ pub(crate) async fn drop_partitions(db: &mut Db, period: Duration) -> Result<()>
     Ok(())
 }
 
+/// Deletes tallies older than `period`, and coverages that every replica has seen run out.
+pub(crate) async fn tidy(db: &mut Db, period: Duration) -> Result<()> {
+    sqlx::query("DELETE FROM tallies WHERE minute < now() - $1 - interval '10 min'")
+        .bind(interval(period))
+        .execute(&mut *db)
+        .await?;
+    let ended = "DELETE FROM coverages WHERE greatest(set_until, raised_until, changed_at) < now() - interval '1 day'";
+    sqlx::query(ended).execute(db).await?;
+    Ok(())
+}
+
+/// Deletes what is stored about the player outside its sessions.
+pub(crate) async fn erase_mentions(db: &mut Db, game: &str, player: &str) -> Result<()> {
+    let query = sqlx::query(
+        "WITH coverage AS (DELETE FROM coverages WHERE game = $1 AND player_id = $2)
+         UPDATE actions SET player_id = '' WHERE game = $1 AND player_id <> '' AND player_id = $2",
+    );
+    query.bind(game).bind(player).execute(db).await?;
+    Ok(())
+}
+
 /// Deletes one session of the player, with all that belongs to it, if there is any.
 pub(crate) async fn erase_session(db: &mut Db, game: &str, player: &str) -> Result<Option<SessionId>> {
     let find =

@@ -35,12 +35,13 @@ pub(crate) async fn live(db: &mut Db) -> Result<Vec<([u8; 32], proto::Token)>> {
     query.fetch_all(db).await?.iter().map(|row| Ok((row.try_get("hash")?, read(row)?))).collect()
 }
 
-/// Returns whether there is such a token, of `game` if one is given.
-pub(crate) async fn revoke(db: &mut Db, id: Uuid, game: Option<&str>) -> Result<bool> {
+/// Returns the token, if there is one with this id, and of `game` if that is given.
+pub(crate) async fn revoke(db: &mut Db, id: Uuid, game: Option<&str>) -> Result<Option<proto::Token>> {
     let query = sqlx::query(
-        "UPDATE tokens SET revoked_at = coalesce(revoked_at, now()) WHERE id = $1 AND ($2::text IS NULL OR game = $2)",
+        "UPDATE tokens SET revoked_at = coalesce(revoked_at, now()) WHERE id = $1 AND ($2::text IS NULL OR game = $2)
+         RETURNING id, name, role, game, created_at",
     );
-    Ok(query.bind(id).bind(game).execute(db).await?.rows_affected() == 1)
+    query.bind(id).bind(game).fetch_optional(db).await?.as_ref().map(read).transpose()
 }
 
 fn read(row: &PgRow) -> Result<proto::Token> {

@@ -154,6 +154,21 @@ pub(crate) async fn discard(db: &mut Db, audit: AuditId, number: i32) -> Result<
     Ok(())
 }
 
+/// The number and size of each complete upload of these audits, earliest first.
+pub(crate) async fn answers(db: &mut Db, audits: &[AuditId]) -> Result<Vec<(AuditId, i32, u64)>> {
+    let query = sqlx::query_as::<_, (AuditId, i32, i64)>(
+        "SELECT audit_id, number, total FROM uploads WHERE audit_id = ANY($1) AND completion IS NOT NULL
+         ORDER BY completion",
+    );
+    let rows = query.bind(audits).fetch_all(db).await?;
+    Ok(rows.into_iter().map(|(audit, number, size)| (audit, number, size as u64)).collect())
+}
+
+pub(crate) async fn read_all(db: &mut Db, audit: AuditId, number: i32, size: u64) -> Result<Vec<u8>> {
+    let mut bytes = Vec::with_capacity(size as usize);
+    read(db, audit, number, |chunk| bytes.extend_from_slice(chunk)).await.map(|()| bytes)
+}
+
 /// Passes the bytes of an upload that has all of them to `take`, in order and a chunk at a time.
 pub(crate) async fn read(
     db: &mut Db,

@@ -68,8 +68,13 @@ pub async fn call(connection: &Connection, path: &str, request: Vec<u8>) -> Resu
 }
 
 /// Each method of the trusted port, the least role that may call it, and a request about `play`, which has an audit.
-fn methods(play: &Play, audit: spotcheck::AuditId, token_id: &str) -> Vec<(String, Role, Vec<u8>)> {
-    use proto::*;
+fn methods(
+    play: &Play,
+    audit: spotcheck::AuditId,
+    judged: String,
+    token_id: &str,
+) -> Vec<(String, Role, Vec<u8>)> {
+    use proto::{rerun_audits_request::Audits, *};
     let (session_id, audit_id, name) = (play.id(), audit.to_string(), || GAME.to_owned());
     let counters = Some(GateCounters {
         session_id: session_id.clone(),
@@ -106,6 +111,13 @@ fn methods(play: &Play, audit: spotcheck::AuditId, token_id: &str) -> Vec<(Strin
         AuditService/WatchVerdicts, Viewer, WatchVerdictsRequest { game: name(), ..Default::default() };
         AuditService/GetSession, Viewer, GetSessionRequest { session_id: play.id() };
         AuditService/ListSessions, Viewer, ListSessionsRequest { game: name(), ..Default::default() };
+        AuditService/GetStanding, Viewer, GetStandingRequest { game: name(), player_id: "player-1".into() };
+        AuditService/GetStatistics, Viewer, GetStatisticsRequest { game: name(), window: None };
+        AuditService/ListActions, Viewer, ListActionsRequest { game: name(), ..Default::default() };
+        AuditService/SetCoverage, Operator, SetCoverageRequest { game: name(), player_id: "p".into(), ..Default::default() };
+        AuditService/SetTrial, Operator, SetTrialRequest { game: name(), ruleset: "v1".into(), trial: false };
+        AuditService/ExportAudit, Operator, ExportAuditRequest { audit_id: judged.clone() };
+        AuditService/RerunAudits, Operator, RerunAuditsRequest { audits: Some(Audits::AuditId(judged)), ..Default::default() };
         ShardService/TakeOverSession, Shard, TakeOverSessionRequest { counters: counters.clone(), shard_id: "s".into(), request_id: session_id };
         ShardService/CloseSession, Shard, CloseSessionRequest { counters: counters.map(|it| GateCounters { epoch: 1, ..it }), ending: 1 };
         AdminService/ApplyGames, Admin, ApplyGamesRequest { games: vec![game(GAME, policy())] };
@@ -120,7 +132,8 @@ fn methods(play: &Play, audit: spotcheck::AuditId, token_id: &str) -> Vec<(Strin
 async fn fresh_methods(world: &World) -> Vec<(String, Role, Vec<u8>)> {
     let mut play = Play::open(world).await;
     let audit = play.challenged_at(10).await.audit;
-    methods(&play, audit, &world.token(Role::Viewer, GAME).await.token.unwrap().id)
+    let judged = Play::open(world).await.verdict_at(10).await.audit_id;
+    methods(&play, audit, judged, &world.token(Role::Viewer, GAME).await.token.unwrap().id)
 }
 
 fn mentions_game(reply: &[u8]) -> bool {
@@ -189,7 +202,7 @@ async fn another_games_token_reaches_nothing() {
             }
         }
         // Without a filter, a list is of the caller's own game.
-        for list in ["ListAudits", "ListSessions"] {
+        for list in ["ListAudits", "ListSessions", "ListActions"] {
             let reply =
                 call(&caller.trusted, &format!("/spotcheck.v1.AuditService/{list}"), Vec::new()).await;
             assert!(!mentions_game(&reply.unwrap_or_default()), "{list}");

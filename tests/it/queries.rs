@@ -112,7 +112,7 @@ async fn health_reflection_and_metrics_answer() {
     assert!(list.service.iter().any(|service| service.name == "spotcheck.v1.ShardService"));
 
     assert_eq!((world.get("/livez").await.0, world.get("/readyz").await.0), (200, 200));
-    let passed = r#"spotcheck_verdicts_total{game="adding",outcome="PASSED",reason=""} 1"#;
+    let passed = r#"spotcheck_verdicts_total{game="adding",outcome="PASSED",reason="",trial="false"} 1"#;
     let metrics = eventually("the count", async || {
         Some(world.get("/metrics").await.1).filter(|it| it.contains(passed))
     })

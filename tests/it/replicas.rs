@@ -58,8 +58,9 @@ async fn the_feed_has_no_gap_when_a_verdict_commits_after_a_later_one() {
     let slow = Play::open(&first).await.challenged_at(10).await.audit;
     let mut writer = connect(&first.url).await;
     let insert = format!(
-        "BEGIN; INSERT INTO verdicts (audit_id, revision, game, shard_id, outcome, rule, detail, from_cycle, to_cycle)
-         VALUES ('{slow}', 1, '{GAME}', '', 'PASSED', '', '', 0, 10)"
+        "BEGIN; INSERT INTO verdicts (audit_id, revision, game, shard_id, outcome, rule, detail, from_cycle, to_cycle,
+             ruleset, is_trial)
+         VALUES ('{slow}', 1, '{GAME}', '', 'PASSED', '', '', 0, 10, 'v1', false)"
     );
     writer.execute(sqlx::AssertSqlSafe(insert)).await.unwrap();
     let quick = Play::open(&first).await.verdict_at(10).await.audit_id;

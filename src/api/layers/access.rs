@@ -53,8 +53,12 @@ fn need(path: &str) -> Need {
             "spotcheck.v1.AuditService",
             "GetAudit" | "ListAudits" | "WatchVerdicts" | "GetSession" | "ListSessions",
         )
+        | ("spotcheck.v1.AuditService", "GetStanding" | "GetStatistics" | "ListActions")
         | ("spotcheck.v1.AdminService", "ListGames") => Need::Role(Role::Viewer),
-        ("spotcheck.v1.AuditService", "RequestAudit") => Need::Role(Role::Operator),
+        (
+            "spotcheck.v1.AuditService",
+            "RequestAudit" | "SetCoverage" | "SetTrial" | "RerunAudits" | "ExportAudit",
+        ) => Need::Role(Role::Operator),
         _ => Need::Role(Role::Admin),
     }
 }

@@ -37,13 +37,13 @@ const ADDRESS_SHARES: usize = 8;
 const CALLS_PER_TIDYING: u32 = 65_536;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Party {
+pub(in crate::api) enum Party {
     Game(Arc<str>),
     Token(Option<TokenHash>),
     Address(Peer),
 }
 
-pub(super) struct Admission {
+pub(in crate::api) struct Admission {
     rates: DefaultKeyedRateLimiter<Party>,
     calls: Arc<Quota<Party>>,
     bytes: Arc<Quota<Party>>,
@@ -56,7 +56,7 @@ pub(super) struct Admission {
 pub(super) struct Admitted(Arc<Admission>, Party);
 
 impl Admission {
-    pub(super) fn by_game(limits: &Limits) -> Self {
+    pub(in crate::api) fn by_game(limits: &Limits) -> Self {
         Self::new(
             limits.calls_per_token,
             limits.concurrent_calls,
@@ -90,6 +90,20 @@ impl Admission {
         }
     }
 
+    /// Returns the call's place, to hold until it ends, and its tenant at the database.
+    pub(in crate::api) fn enter_as(&self, caller: &Caller) -> Result<(Portion<Party>, Arc<str>), Fault> {
+        let game = Arc::from(caller.scope.game().unwrap_or_default());
+        Ok((self.enter(&Party::Token(caller.hash), Party::Game(Arc::clone(&game)))?, game))
+    }
+
+    fn enter(&self, rated: &Party, sharing: Party) -> Result<Portion<Party>, Fault> {
+        if self.count.fetch_add(1, Ordering::Relaxed).is_multiple_of(CALLS_PER_TIDYING) {
+            self.rates.retain_recent();
+        }
+        self.rates.check_key(rated).map_err(|_| self.overloaded("calls a second", Exhausted::Own))?;
+        self.calls.take(sharing, 1).map_err(|who| self.overloaded("calls in progress", who))
+    }
+
     fn overloaded(&self, what: &str, who: Exhausted) -> Fault {
         if who == Exhausted::Everyone {
             (self.on_shed)();
@@ -114,27 +128,18 @@ pub(super) async fn admit(
     mut request: Request,
     next: Next,
 ) -> Response {
-    let (rated, sharing, tenant) = match request.extensions().get::<Arc<Caller>>() {
-        Some(caller) => {
-            let game = Arc::from(caller.scope.game().unwrap_or_default());
-            (Party::Token(caller.hash), Party::Game(Arc::clone(&game)), game)
-        }
+    let entered = match request.extensions().get::<Arc<Caller>>() {
+        Some(caller) => admission.enter_as(caller),
         None => {
             let address = Party::Address(request.extensions().get().copied().unwrap_or_default());
-            (address.clone(), address, Arc::from(""))
+            admission.enter(&address, address.clone()).map(|call| (call, Arc::from("")))
         }
     };
-    if admission.count.fetch_add(1, Ordering::Relaxed).is_multiple_of(CALLS_PER_TIDYING) {
-        admission.rates.retain_recent();
-    }
-    if admission.rates.check_key(&rated).is_err() {
-        return refuse(admission.overloaded("calls a second", Exhausted::Own));
-    }
-    let call = match admission.calls.take(sharing.clone(), 1) {
-        Ok(call) => call,
-        Err(who) => return refuse(admission.overloaded("calls in progress", who)),
+    let (call, tenant) = match entered {
+        Ok(entered) => entered,
+        Err(fault) => return refuse(fault),
     };
-    request.extensions_mut().insert(Admitted(admission, sharing));
+    request.extensions_mut().insert(Admitted(admission, call.key().clone()));
     let response = TENANT.scope(tenant, next.run(request)).await;
     // A stream is in progress until its last reply.
     response.map(|body| {

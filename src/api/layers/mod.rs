@@ -1,7 +1,7 @@
 //! What every gRPC call passes through, one concern to a layer.
 
 pub(super) mod access;
-mod admission;
+pub(super) mod admission;
 mod body;
 mod metrics;
 mod shape;

@@ -39,6 +39,7 @@ impl Stage {
         let mut game = tunnel(proto::Policy {
             audit_cycle_length: Some(40),
             coverage: Some(1.0),
+            trial_threshold: Some(1.0),
             grace_period: millis(15_000),
             ..Default::default()
         });

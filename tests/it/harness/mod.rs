@@ -269,7 +269,7 @@ impl World {
 
     /// The status and body of a page on the HTTP port.
     pub async fn get(&self, path: &str) -> (u16, String) {
-        http_get(self.server.addresses().http, path, "").await.unwrap()
+        http(self.server.addresses().http, &format!("GET {path}"), "").await.unwrap()
     }
 }
 

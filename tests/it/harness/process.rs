@@ -71,13 +71,12 @@ pub async fn stop(child: &mut Child, signal: Signal) -> ExitStatus {
     tokio::time::timeout(PATIENCE, child.wait()).await.unwrap().unwrap()
 }
 
-/// The status and the body. Each of `headers` ends in CRLF.
-pub async fn http_get(address: SocketAddr, path: &str, headers: &str) -> io::Result<(u16, String)> {
+/// The status and the body. `request` is a method and a path. Each of `headers` ends in CRLF.
+pub async fn http(address: SocketAddr, request: &str, headers: &str) -> io::Result<(u16, String)> {
     let (mut stream, mut reply) = (TcpStream::connect(address).await?, String::new());
     stream
         .write_all(
-            format!("GET {path} HTTP/1.1\r\nHost: {address}\r\nConnection: close\r\n{headers}\r\n")
-                .as_bytes(),
+            format!("{request} HTTP/1.1\r\nHost: {address}\r\nConnection: close\r\n{headers}\r\n").as_bytes(),
         )
         .await?;
     stream.read_to_string(&mut reply).await?;
@@ -147,7 +146,7 @@ impl Process {
     }
 
     pub async fn get(&self, path: &str) -> (u16, String) {
-        http_get(self.address("http_listen"), path, "").await.unwrap()
+        http(self.address("http_listen"), &format!("GET {path}"), "").await.unwrap()
     }
 }
 

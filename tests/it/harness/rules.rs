@@ -56,6 +56,7 @@ impl<R: Rules> Remote<R> {
                 kind: proto::RulesKind::Grpc.into(),
                 build: build.into(),
                 endpoint,
+                ..Default::default()
             },
             task,
         )

@@ -1,0 +1,166 @@
+//! `/api/v1/`: the API as JSON, for the console and other dashboards. Each route is one of the gRPC methods.
+
+use std::sync::Arc;
+
+use axum::{
+    Router,
+    extract::{Path, RawQuery, Request, State},
+    middleware::{Next, from_fn_with_state},
+    response::{IntoResponse, Response},
+    routing::{get, post},
+};
+use http::{HeaderValue, StatusCode, header};
+use prost::Name;
+use serde_json::{Value, json};
+use tonic::{Code, Status};
+
+use super::{
+    Api,
+    layers::{Limits, access::Guard, admission::Admission},
+};
+use crate::{
+    proto::{
+        self, ErrorReason, Fault, Role, admin_service_server::AdminService,
+        audit_service_server::AuditService, reflect,
+    },
+    service::access::Caller,
+    store::pool::TENANT,
+};
+
+type Extension = axum::Extension<Arc<Caller>>;
+
+pub(super) fn routes(api: Api, guard: Arc<Guard>, limits: &Limits) -> Router {
+    macro_rules! by_query {
+        ($verb:ident, $method:path) => {
+            $verb(async |State(api): State<Api>, caller: Extension, RawQuery(query): RawQuery| {
+                reply(async { $method(&api, request(caller, query, None)?).await }.await)
+            })
+        };
+    }
+    macro_rules! by_id {
+        ($verb:ident, $method:path, $field:literal) => {
+            $verb(
+                async |State(api): State<Api>,
+                       caller: Extension,
+                       Path(id): Path<String>,
+                       RawQuery(query): RawQuery| {
+                    reply(async { $method(&api, request(caller, query, Some(($field, id)))?).await }.await)
+                },
+            )
+        };
+    }
+    let me = async |caller: Extension| {
+        respond(
+            StatusCode::OK,
+            &json!({"name": caller.name, "role": caller.role.as_str_name(), "game": caller.scope.game().unwrap_or_default()}),
+        )
+    };
+    Router::new()
+        .route("/api/v1/me", get(me))
+        .route("/api/v1/games", by_query!(get, AdminService::list_games))
+        .route("/api/v1/statistics", by_query!(get, AuditService::get_statistics))
+        .route("/api/v1/audits", by_query!(get, AuditService::list_audits))
+        .route("/api/v1/audits/{id}", by_id!(get, AuditService::get_audit, "audit_id"))
+        .route("/api/v1/sessions", by_query!(get, AuditService::list_sessions))
+        .route("/api/v1/sessions/{id}", by_id!(get, AuditService::get_session, "session_id"))
+        .route("/api/v1/sessions/{id}/audits", by_id!(post, AuditService::request_audit, "session_id"))
+        .route("/api/v1/standing", by_query!(get, AuditService::get_standing))
+        .route("/api/v1/actions", by_query!(get, AuditService::list_actions))
+        .route_layer(from_fn_with_state((guard, Arc::new(Admission::by_game(limits))), admit))
+        .with_state(api)
+}
+
+async fn admit(
+    State((guard, admission)): State<(Arc<Guard>, Arc<Admission>)>,
+    mut request: Request,
+    next: Next,
+) -> Response {
+    let role = if request.method().is_safe() { Role::Viewer } else { Role::Operator };
+    let headers = request.headers();
+    let admitted = async {
+        if matches!(*guard, Guard::Open(_)) && !is_from_this_machine(headers) {
+            return Err(Fault::new(
+                ErrorReason::PermissionDenied,
+                "a server without tokens answers only pages of its own",
+            ));
+        }
+        let caller = guard.caller(headers, Some(role)).await?;
+        Ok((admission.enter_as(&caller)?, caller))
+    };
+    match admitted.await {
+        Ok(((_call, tenant), caller)) => {
+            request.extensions_mut().insert(caller);
+            TENANT.scope(tenant, next.run(request)).await
+        }
+        Err(fault) => refuse(&fault),
+    }
+}
+
+/// Any web page can make a browser call loopback, or point its own name at it. With tokens that gains it nothing.
+fn is_from_this_machine(headers: &http::HeaderMap) -> bool {
+    let text = |name| headers.get(name).map(|value: &HeaderValue| value.to_str().unwrap_or_default());
+    let Some(host) = text(header::HOST) else { return true };
+    let name = host
+        .parse::<http::uri::Authority>()
+        .map(|it| it.host().trim_matches(['[', ']']).to_owned())
+        .unwrap_or_default();
+    let is_loopback =
+        name == "localhost" || name.parse::<std::net::IpAddr>().is_ok_and(|ip| ip.is_loopback());
+    is_loopback
+        && text(header::ORIGIN)
+            .is_none_or(|origin| origin.split_once("://").is_some_and(|(_, rest)| rest == host))
+}
+
+fn request<M: Name + Default>(
+    caller: Extension,
+    query: Option<String>,
+    id: Option<(&str, String)>,
+) -> Result<tonic::Request<M>, Status> {
+    let query = query.unwrap_or_default();
+    let pairs =
+        form_urlencoded::parse(query.as_bytes()).chain(id.map(|(field, id)| (field.into(), id.into())));
+    let mut request = tonic::Request::new(reflect::from_pairs(pairs)?);
+    request.extensions_mut().insert(caller.0);
+    Ok(request)
+}
+
+fn reply<M: Name>(result: Result<tonic::Response<M>, Status>) -> Response {
+    match result {
+        Ok(reply) => respond(StatusCode::OK, &reflect::to_value(reply.get_ref())),
+        Err(status) => refuse(&status.into()),
+    }
+}
+
+fn refuse(fault: &proto::Fault) -> Response {
+    let status = match fault.code() {
+        Code::InvalidArgument | Code::OutOfRange => StatusCode::BAD_REQUEST,
+        Code::Unauthenticated => StatusCode::UNAUTHORIZED,
+        Code::PermissionDenied => StatusCode::FORBIDDEN,
+        Code::NotFound => StatusCode::NOT_FOUND,
+        Code::FailedPrecondition | Code::AlreadyExists => StatusCode::CONFLICT,
+        Code::ResourceExhausted => StatusCode::TOO_MANY_REQUESTS,
+        Code::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
+        _ => StatusCode::INTERNAL_SERVER_ERROR,
+    };
+    let mut response =
+        respond(status, &json!({"error": {"reason": fault.label(), "message": fault.to_string()}}));
+    match status {
+        StatusCode::UNAUTHORIZED => {
+            response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))
+        }
+        StatusCode::TOO_MANY_REQUESTS => {
+            response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from_static("1"))
+        }
+        _ => None,
+    };
+    response
+}
+
+fn respond(status: StatusCode, body: &Value) -> Response {
+    let headers = [
+        (header::CONTENT_TYPE, "application/json"),
+        (header::CACHE_CONTROL, "no-store"),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    ];
+    (status, headers, body.to_string()).into_response()
+}

@@ -1,0 +1,95 @@
+//! Case files, and reaching their verdict again.
+
+use prost::Message;
+
+use super::{
+    CaseFile,
+    convert::required,
+    fault::{Fault, Result},
+};
+use crate::protocol::{
+    Cycle, MAX_CYCLE,
+    checker::Checker,
+    envelope::{Envelope, InvalidFile},
+    gate::Grant,
+    judge::{Duty, Reading},
+    ledger::Ledger,
+    rules::{Replay, RulesFault},
+    run::Run,
+    verdict::{Finding, Reason},
+};
+
+const ENVELOPE: Envelope = Envelope { magic: *b"SPOTCASE", version: 1 };
+
+/// What a replay of a case file found.
+pub(crate) struct Replayed {
+    pub finding: Finding,
+    /// The cycle that the finding names, if the evidence has it.
+    pub scene: Option<Scene>,
+}
+
+pub(crate) struct Scene {
+    pub payload: Vec<u8>,
+    pub diff: Vec<u8>,
+    /// If the rules get that far.
+    pub state_before: Option<Vec<u8>>,
+}
+
+impl CaseFile {
+    pub(crate) fn to_file(&self) -> Vec<u8> {
+        ENVELOPE.seal(|bytes| {
+            bytes.reserve(self.encoded_len() + 32);
+            self.encode_raw(bytes);
+        })
+    }
+
+    pub(crate) fn from_file(bytes: &[u8]) -> Result<Self, InvalidFile> {
+        Self::decode(ENVELOPE.open(bytes)?).map_err(|_| InvalidFile::Damaged)
+    }
+
+    /// What the client owed, as far as it bears on reading an answer.
+    pub(crate) fn duty(&self) -> Result<Duty> {
+        let audit = required("audit", self.audit.as_ref())?;
+        let parameters = Grant::try_from(required("grant", self.grant.clone())?)?.parameters;
+        let (from, to) = (audit.from_cycle, audit.to_cycle);
+        let is_sound = from < to && to <= MAX_CYCLE && parameters.boundary(from) == from;
+        if !is_sound || from + parameters.length() < parameters.held_since(to) {
+            return Err(Fault::invalid("audit", "has a range that no audit can have"));
+        }
+        Ok(Duty {
+            parameters,
+            from,
+            to,
+            delivered_before: self.delivered_before,
+            closed: None,
+            overdue: true,
+            shard_is_gone: true,
+        })
+    }
+
+    /// `None` if there is no evidence to check.
+    pub(crate) fn replay(&self, rules: &dyn Replay) -> Result<Option<Replayed>> {
+        let (duty, grant) = (self.duty()?, Grant::try_from(required("grant", self.grant.clone())?)?);
+        let evidence = match self.evidence.as_ref().map(|bytes| duty.read(bytes)) {
+            Some(Reading::Evidence(evidence)) => evidence,
+            Some(Reading::Malformed(finding)) => return Ok(Some(Replayed { finding, scene: None })),
+            Some(Reading::Short(_)) | None => return Ok(None),
+        };
+        let runs = self.runs.iter().cloned().map(Run::try_from).collect::<Result<Vec<_>>>()?;
+        let ledger = Ledger::new(duty.parameters, duty.from, duty.to, self.committed, &runs);
+        let finding =
+            match Checker::new(&grant.server_key, &grant.client_key, &ledger, rules).check(&evidence) {
+                Ok(finding) => finding,
+                Err(RulesFault::Crashed(detail)) => Finding::new(Reason::RulesCrashed, detail),
+                Err(RulesFault::Unavailable(detail)) => Finding::new(Reason::RulesUnavailable, detail),
+            };
+        let scene = |cycle: Cycle| {
+            let index = usize::try_from(cycle.checked_sub(evidence.from)?).ok()?;
+            let (step, before) = (evidence.steps.get(index)?, evidence.steps.get(1..index));
+            let state_before =
+                before.and_then(|steps| rules.replay(evidence.from, evidence.state, steps).ok());
+            Some(Scene { payload: step.payload.into(), diff: step.diff.into(), state_before })
+        };
+        Ok(Some(Replayed { scene: finding.cycle.and_then(scene), finding }))
+    }
+}

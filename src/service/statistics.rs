@@ -1,0 +1,137 @@
+//! Counting what happens in each game, for its statistics and for the gauges.
+
+use std::{
+    collections::BTreeMap,
+    sync::{Mutex, PoisonError},
+    time::{Duration, SystemTime},
+};
+
+use super::{Scope, Service};
+use crate::{
+    proto::{
+        self, Outcome, Reason, convert,
+        fault::{Fault, Result},
+    },
+    store::tallies::{self, Counter, Counts, UNANSWERED},
+};
+
+const MINUTE: Duration = Duration::from_mins(1);
+const MAX_PERIODS: u64 = 120;
+const LONGEST_WINDOW: Duration = Duration::from_hours(366 * 24);
+
+/// What this replica has counted and not yet stored, by game and minute.
+#[derive(Default)]
+pub(super) struct Unsaved(Mutex<BTreeMap<(String, i64), Counts>>);
+
+/// A verdict, as far as it is counted.
+#[derive(Clone, Copy)]
+pub(super) struct Counted {
+    pub outcome: Outcome,
+    pub reason: Reason,
+    pub is_trial: bool,
+}
+
+impl Counted {
+    pub(super) fn is_against_player(self) -> bool {
+        !self.is_trial && matches!(self.outcome, Outcome::Suspect | Outcome::Failed)
+    }
+
+    pub(super) fn is_replayed(self) -> bool {
+        matches!(self.outcome, Outcome::Passed | Outcome::Failed)
+    }
+
+    /// What it adds to, for an audit of this many cycles. A `sign` of -1 takes it back.
+    pub(super) fn counts(self, cycles: u64, sign: i64) -> [(Counter, i64); 3] {
+        let counter = match self.outcome {
+            _ if self.is_trial => Counter::Trial,
+            Outcome::Passed => Counter::Passed,
+            Outcome::Failed => Counter::Failed,
+            Outcome::Suspect => Counter::Suspect,
+            Outcome::Inconclusive | Outcome::Unspecified => Counter::Inconclusive,
+        };
+        let is_unanswered = !self.is_trial && UNANSWERED.contains(&self.reason);
+        let replayed = if self.is_replayed() { cycles as i64 } else { 0 };
+        [
+            (counter, sign),
+            (Counter::Unanswered, sign * i64::from(is_unanswered)),
+            (Counter::CyclesReplayed, sign * replayed),
+        ]
+    }
+}
+
+impl Service {
+    /// Adds to the game's tally of the minute that was `ago`.
+    pub(super) fn tally(&self, game: &str, ago: Duration, counts: impl IntoIterator<Item = (Counter, i64)>) {
+        let minute = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(ago).as_secs() / 60;
+        let mut unsaved = self.unsaved.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let sums = unsaved.entry((game.to_owned(), minute as i64)).or_default();
+        counts.into_iter().for_each(|(counter, count)| sums[counter as usize] += count);
+    }
+
+    /// What cannot be stored is dropped: it may have been stored all the same, and no verdict depends on it.
+    pub(crate) async fn save_tallies(&self) -> Result<()> {
+        let unsaved = std::mem::take(&mut *self.unsaved.0.lock().unwrap_or_else(PoisonError::into_inner));
+        for ((game, minute), counts) in unsaved {
+            self.store.work.run(async |db| tallies::add(db, &game, minute, &counts).await).await?;
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn get_statistics(
+        &self,
+        scope: &Scope,
+        mut request: proto::GetStatisticsRequest,
+    ) -> Result<proto::GetStatisticsResponse> {
+        let game = self.named_game(scope, &mut request.game).await?;
+        let window = request
+            .window
+            .map_or(Some(60 * MINUTE), convert::span)
+            .filter(|it| (MINUTE..=LONGEST_WINDOW).contains(it));
+        let minutes = window
+            .ok_or_else(|| Fault::invalid("window", "must be from a minute to 366 days"))?
+            .as_secs()
+            .div_ceil(60);
+        let length = minutes.div_ceil(MAX_PERIODS);
+        let (period, count) = (MINUTE * length as u32, minutes.div_ceil(length) as u32);
+        let read = async |db: &mut _| {
+            let total = tallies::periods(db, &game.name, period * count, 1).await?.pop().unwrap_or_default();
+            Ok((tallies::periods(db, &game.name, period, count).await?, total))
+        };
+        let (periods, total) = self.store.query.run(read).await?;
+        Ok(proto::GetStatisticsResponse {
+            periods,
+            period: convert::duration(period),
+            coverage_asked: game.policy.coverage,
+            coverage_in_force: self.game_coverage(&game),
+            coverage_achieved: total.cycles_replayed as f64 / total.commitments.max(1) as f64,
+            total: Some(total),
+        })
+    }
+
+    pub(super) async fn update_gauges(&self) -> Result<()> {
+        let metrics = &self.metrics;
+        for pool in self.store.pools() {
+            let (in_use, size) = pool.usage();
+            metrics.pool_in_use.with_label_values(&[pool.name]).set(in_use.into());
+            metrics.pool_size.with_label_values(&[pool.name]).set(size.into());
+        }
+        for game in self.catalog.games().values() {
+            metrics.coverage_asked.with_label_values(&[&game.name]).set(game.policy.coverage);
+            metrics.coverage_in_force.with_label_values(&[&game.name]).set(self.game_coverage(game));
+            metrics.evidence_budget.with_label_values(&[&game.name]).set(game.policy.evidence_budget as f64);
+            for ruleset in game.rulesets.values() {
+                metrics
+                    .ruleset_held
+                    .with_label_values(&[&game.name, &ruleset.name])
+                    .set(ruleset.hold_time.is_some().into());
+            }
+        }
+        let queues = self.store.work.run(async |db| tallies::queues(db).await).await;
+        metrics.database_up.with_label_values::<&str>(&[]).set(queues.is_ok().into());
+        for (game, length, age) in queues? {
+            metrics.queue_length.with_label_values(&[&game]).set(length);
+            metrics.queue_age.with_label_values(&[&game]).set(age);
+        }
+        Ok(())
+    }
+}

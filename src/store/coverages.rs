@@ -1,0 +1,112 @@
+//! Each player's own coverage, and its record.
+
+use std::time::Duration;
+
+use sqlx::{Row, postgres::PgRow};
+use time::OffsetDateTime;
+use uuid::Uuid;
+
+use super::{
+    Db,
+    row::{Columns, interval},
+    tallies::read_outcomes,
+};
+use crate::proto::{self, fault::Result};
+
+/// What is left of each is zero once it has run out.
+pub(crate) struct Coverage {
+    pub game: String,
+    pub player_id: String,
+    pub coverage: f64,
+    pub set_for: Duration,
+    pub raised_for: Duration,
+}
+
+/// Those that may have changed since `since`, and the time to ask from next. A row is stamped when its transaction
+/// begins, so this looks back further than any transaction lasts.
+pub(crate) async fn changed(db: &mut Db, since: OffsetDateTime) -> Result<(Vec<Coverage>, OffsetDateTime)> {
+    let next = sqlx::query_scalar("SELECT now() - interval '30 s'").fetch_one(&mut *db).await?;
+    let query = sqlx::query(
+        "SELECT game, player_id, coalesce(coverage, 0) AS coverage, set_until - now() AS set_for,
+             raised_until - now() AS raised_for
+         FROM coverages WHERE changed_at > $1",
+    );
+    let read = |row: &PgRow| {
+        Ok(Coverage {
+            game: row.try_get("game")?,
+            player_id: row.try_get("player_id")?,
+            coverage: row.try_get("coverage")?,
+            set_for: row.span("set_for")?,
+            raised_for: row.span("raised_for")?,
+        })
+    };
+    Ok((query.bind(since).fetch_all(db).await?.iter().map(read).collect::<Result<_>>()?, next))
+}
+
+/// `None` ends both the operator's coverage and a raise.
+pub(crate) async fn set(
+    db: &mut Db,
+    game: &str,
+    player: &str,
+    coverage: Option<(f64, Duration)>,
+) -> Result<()> {
+    sqlx::query(
+        "INSERT INTO coverages AS c (game, player_id, coverage, set_until) VALUES ($1, $2, $3, now() + $4)
+         ON CONFLICT (game, player_id) DO UPDATE SET coverage = $3, set_until = now() + $4, changed_at = now(),
+             raised_until = CASE WHEN $3 IS NOT NULL THEN c.raised_until END",
+    )
+    .bind(game)
+    .bind(player)
+    .bind(coverage.map(|it| it.0))
+    .bind(coverage.map(|it| interval(it.1)))
+    .execute(db)
+    .await?;
+    Ok(())
+}
+
+/// Makes the raise follow the verdicts that stand against the player, so that it also ends when they are revised.
+pub(crate) async fn review_raise(db: &mut Db, game: &str, player: &str, period: Duration) -> Result<()> {
+    // The row is locked first, so that the second statement sees the verdict of any other worker that got here before.
+    let lock = "INSERT INTO coverages (game, player_id) VALUES ($1, $2) ON CONFLICT (game, player_id) DO UPDATE SET changed_at = now()";
+    sqlx::query(lock).bind(game).bind(player).execute(&mut *db).await?;
+    let query = sqlx::query(
+        "UPDATE coverages SET raised_until = $3 + (
+             SELECT v.created_at FROM audits a JOIN verdicts v ON (v.audit_id, v.revision) = (a.id, a.revision)
+             WHERE a.player_id = $2 AND a.game = $1 AND a.outcome || '' IN ('SUSPECT', 'FAILED') AND NOT a.is_trial
+             ORDER BY a.id DESC LIMIT 1
+         )
+         WHERE game = $1 AND player_id = $2",
+    );
+    query.bind(game).bind(player).bind(interval(period)).execute(db).await?;
+    Ok(())
+}
+
+/// The counts of a standing, over the audits and sessions whose ids are `since` or later.
+pub(crate) async fn record(db: &mut Db, game: &str, player: &str, since: Uuid) -> Result<proto::Standing> {
+    let query = sqlx::query(
+        "WITH own AS (SELECT id >= $3 AS is_recent, is_trial, outcome, reason FROM audits WHERE player_id = $2 AND game = $1)
+         SELECT counts.*, sessions.*,
+             (SELECT count(*) FROM own WHERE is_recent AND is_trial) AS trial,
+             (SELECT count(*) FROM own WHERE NOT is_recent AND NOT is_trial AND outcome = 'FAILED') AS failed_earlier
+         FROM (
+             SELECT count(*) FILTER (WHERE outcome = 'PASSED') AS passed,
+                 count(*) FILTER (WHERE outcome = 'FAILED') AS failed,
+                 count(*) FILTER (WHERE outcome = 'SUSPECT') AS suspect,
+                 count(*) FILTER (WHERE outcome = 'INCONCLUSIVE') AS inconclusive,
+                 count(*) FILTER (WHERE reason = ANY($4)) AS unanswered
+             FROM own WHERE is_recent AND NOT is_trial
+         ) counts, (
+             SELECT count(*) AS sessions, count(*) FILTER (WHERE ending = 'ABANDONED') AS abandoned
+             FROM sessions WHERE player_id = $2 AND game = $1 AND id >= $3
+         ) sessions",
+    );
+    let unanswered = super::tallies::UNANSWERED.map(proto::word::Word::word);
+    let row = query.bind(game).bind(player).bind(since).bind(unanswered).fetch_one(db).await?;
+    Ok(proto::Standing {
+        outcomes: Some(read_outcomes(&row)?),
+        failed_earlier: row.long("failed_earlier")?,
+        sessions: row.long("sessions")?,
+        abandoned_sessions: row.long("abandoned")?,
+        ..Default::default()
+    })
+}
