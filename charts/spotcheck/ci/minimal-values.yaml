@@ -1,0 +1,3 @@
+# The least that installs.
+image:
+  repository: spotcheck
