@@ -1,0 +1,70 @@
+// How outcomes and audits look, on every page alike.
+
+/** @import {Audit, Outcomes, Tone, Verdict} from "./types.js" */
+/** @import {Query} from "./address.js" */
+import { address } from "./address.js";
+import { group, html } from "./dom.js";
+import { capital, count, cycles, key, words } from "./format.js";
+import { badge, foreign, link, muted, playerLink, shortTime } from "./widgets.js";
+
+/** @type {Tone[]} */
+export const TONES = ["passed", "failed", "suspect", "inconclusive", "trial"];
+
+/** @type {Record<Tone, string>} */
+const MEANINGS = {
+  passed: "Matched and replayed",
+  failed: "Proof against the client",
+  suspect: "A duty was not met",
+  inconclusive: "Could not be checked",
+  trial: "Not held against anyone",
+};
+
+/** @param {Outcomes} outcomes */
+export const total = (outcomes) => TONES.reduce((sum, tone) => sum + outcomes[tone], 0);
+
+/** A verdict in trial never has the colour of one that counts. @param {Verdict | undefined} verdict */
+export function toneOf(verdict) {
+  if (!verdict) return "pending";
+  return verdict.is_trial ? "trial" : key(verdict.outcome);
+}
+
+/** @param {Verdict} verdict */
+export const outcomeOf = (verdict) => words(verdict.outcome) + (verdict.is_trial ? " in trial" : "");
+
+/** @param {Audit} audit */
+export const statusOf = ({ verdict, phase }) => (verdict ? outcomeOf(verdict) : words(phase));
+
+/** @param {Verdict | undefined} verdict */
+export function finding(verdict) {
+  if (!verdict || verdict.reason === "REASON_UNSPECIFIED") return muted("–");
+  return group(
+    words(verdict.reason),
+    Boolean(verdict.rule) && group(" ", html("code", {}, foreign(verdict.rule))),
+    verdict.cycle !== undefined && muted(` at cycle ${count(verdict.cycle)}`),
+  );
+}
+
+/** The columns of a table of audits. @satisfies {Record<string, (audit: Audit) => unknown>} */
+export const AUDIT_CELLS = {
+  Begun: (audit) => link(address("audit", { id: audit.id }), shortTime(audit.create_time)),
+  Outcome: (audit) => badge(toneOf(audit.verdict), statusOf(audit)),
+  Player: playerLink,
+  Finding: (audit) => finding(audit.verdict),
+  Cycles: (audit) => html("span", { class: "whole" }, cycles(audit)),
+  Origin: (audit) => words(audit.origin),
+};
+
+/** A count for each outcome, which leads to those audits. @param {Outcomes} outcomes @param {Query} filter */
+export function outcomeTiles(outcomes, filter) {
+  const tiles = TONES.map((tone) => {
+    const parts = [
+      html("span", { class: "key" }, tone === "trial" ? "In trial" : capital(tone)),
+      html("strong", {}, count(outcomes[tone])),
+      muted(MEANINGS[tone]),
+    ];
+    // The API has no filter for verdicts in trial.
+    if (tone === "trial") return html("div", { class: `tile ${tone}` }, ...parts);
+    return html("a", { class: `tile ${tone}`, href: address("audits", { ...filter, outcome: tone }) }, ...parts);
+  });
+  return html("div", { class: "tiles" }, ...tiles);
+}

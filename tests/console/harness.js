@@ -1,0 +1,106 @@
+// Real servers, a real browser, and a shard's calls.
+
+import assert from "node:assert/strict";
+import { execFile, execFileSync, spawn } from "node:child_process";
+import { randomBytes } from "node:crypto";
+import { once } from "node:events";
+import { createInterface } from "node:readline";
+import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
+
+import grpc from "@grpc/grpc-js";
+import { loadSync } from "@grpc/proto-loader";
+import { chromium } from "playwright-core";
+
+const BINARY = process.env.SPOTCHECK;
+const PROTOS = fileURLToPath(new URL("../../proto", import.meta.url));
+const LIFETIME_MS = 300_000;
+const PATIENCE_MS = 30_000;
+
+/** Runs `demo --keep` or `dev`, until it has printed its addresses. */
+export async function startServer(...args) {
+  assert.ok(BINARY, "SPOTCHECK must name the binary");
+  const child = spawn(BINARY, [...args, "--json"], { stdio: ["ignore", "pipe", "inherit"], timeout: LIFETIME_MS });
+  const exit = once(child, "exit");
+  const { value: line } = await createInterface(child.stdout)[Symbol.asyncIterator]().next();
+  assert.ok(line, `spotcheck ${args[0]} ended before it was ready`);
+  const { listen, http_listen, token } = JSON.parse(line);
+  const url = `http://${http_listen}/`;
+  const env = { ...process.env, SPOTCHECK_SERVER: `http://${listen}`, ...(token && { SPOTCHECK_TOKEN: token }) };
+  return {
+    url,
+    listen,
+    token,
+    cli: async (...words) => (await promisify(execFile)(BINARY, words, { env })).stdout.trim(),
+    async get(path) {
+      const response = await fetch(`${url}api/v1/${path}`, { headers: { authorization: `Bearer ${token}` } });
+      assert.equal(response.status, 200, path);
+      return response.json();
+    },
+    async stop() {
+      child.kill();
+      await exit;
+    },
+  };
+}
+
+export function startBrowser() {
+  return chromium.launch({
+    executablePath: execFileSync("sh", ["-c", "command -v chromium"], { encoding: "utf8" }).trim(),
+    args: ["gpu", "quic", "background-networking", "component-update", "sync"].map((it) => `--disable-${it}`),
+  });
+}
+
+/** A fresh tab. Its test fails on an exception, a dialog, a breach of the policy or a request to anywhere else. */
+export async function openTab(test, browser, server, hash = "") {
+  const page = await browser.newPage();
+  const faults = [];
+  page.setDefaultTimeout(PATIENCE_MS);
+  page.on("pageerror", (error) => faults.push(error.message));
+  page.on("dialog", (dialog) => faults.push(`dialog: ${dialog.message()}`));
+  page.on("request", (request) => request.url().startsWith(server.url) || faults.push(request.url()));
+  page.on("console", (line) => {
+    const isRefusedCall = line.location().url.startsWith(`${server.url}api/v1/`);
+    if (line.type() === "error" && !isRefusedCall) faults.push(line.text());
+  });
+  test.after(async () => {
+    await page.close();
+    assert.deepEqual(faults, []);
+  });
+  await page.goto(server.url + hash);
+  return page;
+}
+
+export async function signIn(page, token) {
+  await page.getByLabel("Token").fill(token);
+  await page.getByRole("button", { name: "Sign in" }).click();
+}
+
+/** Polls until `probe` returns something. */
+export async function until(what, probe) {
+  const deadline = Date.now() + PATIENCE_MS;
+  for (;;) {
+    const found = await probe();
+    if (found) return found;
+    assert.ok(Date.now() < deadline, `gave up waiting for ${what}`);
+    await new Promise((resolve) => setTimeout(resolve, 100));
+  }
+}
+
+/** Opens a session as a shard would, and stores `cycles` commitments. Nobody answers its challenges. */
+export async function openSession(server, ids, cycles) {
+  const definition = loadSync("spotcheck/v1/shard_service.proto", { includeDirs: [PROTOS], keepCase: true });
+  const { ShardService } = grpc.loadPackageDefinition(definition).spotcheck.v1;
+  const client = new ShardService(server.listen, grpc.credentials.createInsecure(), { "grpc.enable_http_proxy": 0 });
+  const metadata = new grpc.Metadata();
+  metadata.set("authorization", `Bearer ${server.token}`);
+  const call = (method, request) => promisify(client[method]).call(client, request, metadata);
+  try {
+    const { grant } = await call("OpenSession", { game: "tunnel", ruleset: "v1", ...ids });
+    const run = { session_id: grant.session_id, first_cycle: 1, diff_tags: randomBytes(16 * cycles) };
+    if (cycles) await call("SubmitCommitments", { runs: [run] });
+    return grant.session_id;
+  } finally {
+    client.close();
+  }
+}
