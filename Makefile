@@ -3,21 +3,18 @@
 PYTHON ?= python3
 VENV := $(CURDIR)/.tools/venv
 TARGET := $(abspath $(or $(CARGO_TARGET_DIR),target))
-MINIGRID := examples/minigrid
-STUBS := $(MINIGRID)/generated
+# The Python package, for PYTHONPATH. $(STUBS)/made generates its client.
+STUBS := sdk/python/src
 PROTOS := $(wildcard proto/spotcheck/v1/*.proto)
 export PYTHON
 export SPOTCHECK := $(TARGET)/debug/spotcheck
 
-.PHONY: bench build chaos fuzz demo minigrid test lint lint-python test-rust test-python
+.PHONY: bench build chaos fuzz demo test lint lint-python test-rust
 
 demo: build
 	@scripts/with-postgres $(SPOTCHECK) demo $(ARGS)
 
-minigrid: build $(STUBS)/made
-	@PYTHONPATH=$(MINIGRID):$(STUBS) scripts/with-postgres $(VENV)/bin/python -m fourrooms
-
-test: lint test-rust test-python
+test: lint test-rust
 
 build:
 	cargo build --locked
@@ -28,11 +25,10 @@ lint: lint-python $(VENV)/installed
 	$(VENV)/bin/buf lint
 	$(VENV)/bin/buf format --diff --exit-code
 
-lint-python: $(STUBS)/made
+lint-python: $(VENV)/installed
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/ruff format --check
 	$(VENV)/bin/mypy --strict scripts
-	cd $(MINIGRID) && $(VENV)/bin/mypy
 
 # Most tests wait for the database more than they compute. Chaos and the flood need the cores to themselves.
 test-rust: build
@@ -61,16 +57,7 @@ fuzz:
 			fuzz/corpus/$$target fuzz/seeds/$$target -- -max_total_time=$(SECONDS) -verbosity=0 -print_final_stats=1 || exit; \
 	done
 
-test-python: build $(STUBS)/made
-	scripts/with-postgres $(VENV)/bin/pytest --quiet $(MINIGRID)
-
-$(STUBS)/made: $(PROTOS) $(VENV)/installed
-	rm -rf $(STUBS) && mkdir $(STUBS)
-	PATH="$(VENV)/bin:$$PATH" python -m grpc_tools.protoc -I proto --python_out=$(STUBS) --grpc_python_out=$(STUBS) \
-		--mypy_out=quiet:$(STUBS) --mypy_grpc_out=quiet:$(STUBS) $(PROTOS)
-	touch $@
-
-$(VENV)/installed: scripts/requirements.txt $(MINIGRID)/requirements.txt
+$(VENV)/installed: scripts/requirements.txt
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/pip install --quiet $(addprefix -r ,$^)
 	touch $@

@@ -18,7 +18,7 @@ EXAMPLE = Path(__file__).parents[1]
 
 
 def python(*arguments, **environment):
-    environment = os.environ | {"PYTHONPATH": "generated"} | environment
+    environment = os.environ | {"PYTHONPATH": "../../sdk/python/src"} | environment
     command = [sys.executable, *arguments]
     return subprocess.run(command, cwd=EXAMPLE, env=environment, capture_output=True, text=True, timeout=600)
 
