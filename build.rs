@@ -18,12 +18,16 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         compiler.encode_file_descriptor_set(),
     )?;
     let mut messages = tonic_prost_build::Config::new();
-    messages.enable_type_names();
+    messages.enable_type_names().enum_attribute(".", "#[non_exhaustive]");
     tonic_prost_build::configure()
         .build_transport(false)
         .bytes(".spotcheck.v1")
         // These hold secrets, and get a `Debug` that leaves them out.
-        .skip_debug([".spotcheck.v1.Grant", ".spotcheck.v1.CreateTokenResponse"])
+        .skip_debug([
+            ".spotcheck.v1.Grant",
+            ".spotcheck.v1.OwedChallenge",
+            ".spotcheck.v1.CreateTokenResponse",
+        ])
         .compile_fds_with_config(compiler.file_descriptor_set(), messages)?;
 
     // The list of the console's files, for the server to embed.

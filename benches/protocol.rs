@@ -54,8 +54,7 @@ fn main() {
     for size in [64, 1024] {
         let data = vec![7; size];
         let (mut gate, first) = Gate::open(&grant, &data);
-        let (mut recorder, mut cycle) =
-            (Recorder::new(&grant.client_key, grant.parameters, first).unwrap(), 0);
+        let (mut recorder, mut cycle) = (Recorder::new(&grant.pass(), first).unwrap(), 0);
         let record = || {
             for _ in 0..CYCLES {
                 cycle += 1;

@@ -10,7 +10,9 @@ CREATE TABLE service (
     -- When a replica last reached the database, and since when that has happened without a break. Nobody's silence
     -- counts against them for a time in which the service could not have heard them.
     pulsed_at timestamptz NOT NULL DEFAULT now(),
-    steady_since timestamptz NOT NULL DEFAULT now()
+    steady_since timestamptz NOT NULL DEFAULT now(),
+    -- When a replica last turned an upload away for want of room.
+    shed_at timestamptz NOT NULL DEFAULT '-infinity'
 );
 INSERT INTO service DEFAULT VALUES;
 
@@ -37,6 +39,8 @@ CREATE TABLE rulesets (
     kind text NOT NULL,
     build text NOT NULL,
     endpoint text NOT NULL,
+    -- For WebAssembly, whose build is its SHA-256.
+    module bytea,
     trial boolean NOT NULL,
     held_at timestamptz,
     -- When it last came out of trial. Failures from before that do not send it back.
@@ -126,6 +130,8 @@ CREATE TABLE audits (
     -- Whether the range is final and its challenge was issued.
     is_issued boolean NOT NULL,
     offer_at timestamptz,
+    -- The session has moved, and the challenge has not been offered to its new shard yet.
+    has_moved boolean NOT NULL DEFAULT false,
     delivered_at timestamptz,
     -- u of the earliest delivery.
     delivered_before bigint,

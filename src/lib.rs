@@ -35,13 +35,17 @@ mod tunnel;
 pub use protocol::{
     Cycle,
     chunk::{Answer, Chunk},
+    envelope::InvalidFile,
     gate::{Acknowledgement, Challenge, Commitment, Delivery, Gate, Grant, Message, NotAccepted, Stalled},
     handoff::{ClosedGate, Counters, Ending, Handoff, InvalidHandoff, WrongGrant},
+    history::History,
     id::{AuditId, InvalidId, SessionId},
     parameters::{InvalidParameters, Parameters},
+    pass::{InvalidPass, OwedChallenge, Pass},
     recorder::{OutOfOrder, Recorder, StateJob},
     rules::{Rejection, Rules},
     run::Run,
+    self_check::{Discrepancy, DiscrepancyKind},
     tag::{ClientKey, ServerKey, Tag},
 };
 
@@ -65,3 +69,7 @@ pub mod server {
 #[cfg(feature = "shard")]
 #[doc(hidden)]
 pub mod testing;
+
+#[cfg(all(doctest, feature = "server"))]
+#[doc = include_str!("../docs/rules.md")]
+struct RulesGuide;

@@ -79,7 +79,7 @@ impl Listener {
 
     /// For a port that anyone can reach.
     pub(super) fn shared_by_address(self) -> Self {
-        Self { shares: 8, ..self }
+        Self { shares: self.limits.address_shares.get() as usize, ..self }
     }
 
     pub(super) fn address(&self) -> io::Result<SocketAddr> {

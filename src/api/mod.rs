@@ -13,6 +13,7 @@ pub(crate) mod server;
 mod shard;
 pub(crate) mod sidecar;
 pub(crate) mod tls;
+mod web;
 
 use std::sync::Arc;
 

@@ -55,11 +55,11 @@ impl<K: Hash + Eq + Clone> Portion<K> {
 
     pub(super) fn grow(&mut self, amount: usize) -> Result<(), Exhausted> {
         let (in_all, by_key) = &mut *self.quota.lock();
-        if by_key.get(&self.key).unwrap_or(&0) + amount > self.quota.for_one {
-            return Err(Exhausted::Own);
-        }
         if *in_all + amount > self.quota.in_all {
             return Err(Exhausted::Everyone);
+        }
+        if by_key.get(&self.key).unwrap_or(&0) + amount > self.quota.for_one {
+            return Err(Exhausted::Own);
         }
         *by_key.entry(self.key.clone()).or_default() += amount;
         *in_all += amount;

@@ -3,8 +3,8 @@
 use std::{
     fmt, io,
     net::{Ipv4Addr, SocketAddr},
-    sync::{Arc, PoisonError},
-    time::{Duration, Instant},
+    sync::Arc,
+    time::Duration,
 };
 
 use axum::Router;
@@ -19,6 +19,7 @@ use super::{
     layers::{Callers, Layers, Limits, SMALL_BYTES, access::Guard},
     listener::Listener,
     tls::TlsFiles,
+    web,
 };
 use crate::{
     proto::{
@@ -59,6 +60,8 @@ pub struct Config {
     pub player_tls: Option<TlsFiles>,
     /// TLS on `http_listen`.
     pub http_tls: Option<TlsFiles>,
+    /// The origins, such as `https://game.example`, whose pages may upload evidence over gRPC-Web. `*` is any.
+    pub allowed_origins: Vec<String>,
     /// Who may call.
     pub access: Access,
     /// How much callers may ask.
@@ -97,6 +100,7 @@ impl Config {
             tls: None,
             player_tls: None,
             http_tls: None,
+            allowed_origins: Vec::new(),
             access: Access::Open,
             limits: Limits::default(),
             retention: Retention::default(),
@@ -178,6 +182,7 @@ impl Server {
         let (routes, health) = with_health_and_reflection(trusted_routes(&service))?;
         health.set_service_status("", ServingStatus::NotServing).await;
         let layers = Layers::new(config.limits, &service.metrics.instruments);
+        let player_routes = web::open_to_browsers(player_routes(&service, &layers), &config.allowed_origins)?;
         let (mut background, mut listeners) = (JoinSet::new(), JoinSet::new());
         background.spawn(live(Arc::clone(&service), ready, health));
         let probes = http::probes(service.metrics.instruments.clone(), readiness.clone());
@@ -189,7 +194,7 @@ impl Server {
         background.spawn(http.serve(probes.merge(pages), Default::default()));
         listeners
             .spawn(trusted.serve(layers.wrap(routes, Callers::Trusted(guard)), service.draining.clone()));
-        listeners.spawn(player.serve(player_routes(&service, &layers), service.draining.clone()));
+        listeners.spawn(player.serve(player_routes, service.draining.clone()));
         Ok(Self {
             service,
             addresses,
@@ -259,9 +264,7 @@ fn trusted_routes(service: &Arc<Service>) -> Routes {
 fn player_routes(service: &Arc<Service>, layers: &Layers) -> Router {
     let (routes, service) =
         (Routes::new(EvidenceServiceServer::new(Api(Arc::clone(service)))), Arc::clone(service));
-    let on_shed =
-        move || *service.shed_upload_at.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
-    layers.wrap(routes, Callers::Players(Box::new(on_shed)))
+    layers.wrap(routes, Callers::Players(Box::new(move || service.note_shed_upload())))
 }
 
 /// Health starts as serving.

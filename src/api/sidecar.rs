@@ -114,7 +114,6 @@ impl Bound {
         };
         let deadline = tokio::select! {
             error = sidecar.forward() => return Err(error),
-            never = sidecar.report_lag() => match never {},
             deadline = deadline => deadline,
         };
         tokio::time::timeout_at(deadline, sidecar.drain()).await.unwrap_or_else(|_| {

@@ -26,8 +26,9 @@ pub(super) struct Apply {
 impl Apply {
     pub(super) async fn run(self) -> Result<()> {
         let file = GamesFile::read(&self.file)?;
-        let games = file.games.clone();
+        let mut games = file.games.clone();
         let applied = if self.dry_run {
+            games.iter_mut().flat_map(|game| &mut game.rulesets).for_each(|ruleset| ruleset.module.clear());
             proto::ApplyGamesResponse { games }
         } else {
             let reply =

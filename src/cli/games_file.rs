@@ -9,9 +9,9 @@ use std::{
 use anyhow::{Error, Result, anyhow, bail};
 use toml::de::{DeTable, DeValue};
 
-use super::process::read_text;
+use super::process::{read_bytes, read_text};
 use crate::proto::{
-    self, Fault, convert,
+    self, Fault, MAX_MODULE_BYTES, convert,
     game::{self, Game},
     word::Word,
 };
@@ -20,7 +20,7 @@ const MAX_BYTES: u64 = 4 << 20;
 const GAME_KEYS: &str = "coverage, audit_cycle_length, history, max_lag, max_evidence_bytes, answer_deadline, \
     grace_period, silence_timeout, evidence_budget, coverage_floor, raised_coverage, raised_period, \
     trial_threshold, rulesets";
-const RULESET_KEYS: &str = "kind, build, endpoint, trial";
+const RULESET_KEYS: &str = "kind, build, endpoint, module, trial";
 
 pub(super) struct GamesFile {
     /// Checked, and with their defaults filled in.
@@ -116,7 +116,7 @@ impl GamesFile {
             match entry.name.as_str() {
                 "kind" => match proto::RulesKind::from_word(&self.text(&entry)?.to_ascii_uppercase()) {
                     proto::RulesKind::Unspecified => {
-                        return Err(self.error(&entry.key, r#"must be "native" or "grpc""#));
+                        return Err(self.error(&entry.key, r#"must be "native", "grpc" or "wasm""#));
                     }
                     kind => ruleset.set_kind(kind),
                 },
@@ -127,6 +127,13 @@ impl GamesFile {
                         .as_bool()
                         .ok_or_else(|| self.error(&entry.key, "must be true or false, without quotes"))?
                 }
+                "module" => {
+                    let module =
+                        read_bytes(&self.path.with_file_name(self.text(&entry)?), MAX_MODULE_BYTES as u64);
+                    ruleset.module = module
+                        .map_err(|error| self.error(&entry.key, format_args!("is of no use: {error:#}")))?
+                        .into();
+                }
                 "endpoint" => ruleset.endpoint = self.text(&entry)?,
                 _ => {
                     return Err(
@@ -135,7 +142,7 @@ impl GamesFile {
                 }
             }
         }
-        game::check_ruleset(&ruleset).map_err(|fault| self.fault(table, &fault))?;
+        game::check_ruleset(&mut ruleset).map_err(|fault| self.fault(table, &fault))?;
         Ok(ruleset)
     }
 

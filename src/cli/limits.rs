@@ -22,6 +22,9 @@ pub(super) struct LimitFlags {
     /// Connections to one port
     #[arg(long, env = "SPOTCHECK_CONNECTIONS", default_value_t = Limits::default().connections, value_parser = clap::value_parser!(u32).range(1..), value_name = "COUNT")]
     connections: u32,
+    /// How many addresses it takes to fill the players' port. Make it 1 if a load balancer hides their addresses
+    #[arg(long, env = "SPOTCHECK_ADDRESS_SHARES", default_value_t = Limits::default().address_shares, value_parser = |text: &str| text.parse::<u8>().ok().and_then(|it| NonZeroU32::new(it.into())).filter(|it| it.get() <= 16).ok_or("it must be from 1 to 16"), value_name = "COUNT")]
+    address_shares: NonZeroU32,
     /// The time for a connection to bring its first request, and for a request to arrive whole
     #[arg(long, env = "SPOTCHECK_REQUEST_TIMEOUT", default_value = "10s", value_parser = duration, value_name = "TIME")]
     request_timeout: Duration,
@@ -37,6 +40,7 @@ impl From<LimitFlags> for Limits {
             calls_per_address,
             concurrent_calls,
             connections,
+            address_shares,
             request_timeout,
             connection_age,
         } = flags;
@@ -45,6 +49,7 @@ impl From<LimitFlags> for Limits {
             calls_per_address,
             concurrent_calls,
             connections,
+            address_shares,
             request_timeout,
             connection_age,
         }

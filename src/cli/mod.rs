@@ -55,7 +55,7 @@ enum Command {
     Rulesets(rulesets::Rulesets),
     /// List what operators and admins have done, newest first
     Actions(actions::Actions),
-    /// Reach the verdict of a case file again, with no database
+    /// Reach the verdict of a case file again, or check rules against a recorder's history, with no database
     Verify(verify::Verify),
     /// Work out what a game will cost, and how soon a cheater is caught
     Plan(plan::Plan),

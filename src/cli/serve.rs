@@ -36,6 +36,13 @@ pub(super) struct Database {
 }
 
 #[derive(Args)]
+struct Origins {
+    /// The origins whose pages may upload evidence over gRPC-Web, such as https://game.example, or *
+    #[arg(long, env = "SPOTCHECK_ALLOWED_ORIGINS", value_delimiter = ',', value_name = "ORIGINS")]
+    allowed_origins: Vec<String>,
+}
+
+#[derive(Args)]
 pub(super) struct Serve {
     #[command(flatten)]
     database: Database,
@@ -57,6 +64,8 @@ pub(super) struct Serve {
     /// The port for players' evidence
     #[arg(long, env = "SPOTCHECK_PLAYER_LISTEN", default_value = "0.0.0.0:7471", value_name = "ADDRESS")]
     player_listen: SocketAddr,
+    #[command(flatten)]
+    origins: Origins,
     /// The port for metrics, probes and the console
     #[arg(long, env = "SPOTCHECK_HTTP_LISTEN", default_value = "0.0.0.0:7472", value_name = "ADDRESS")]
     http_listen: SocketAddr,
@@ -94,6 +103,8 @@ pub(super) struct Dev {
     /// The port for players' evidence
     #[arg(long, default_value = "127.0.0.1:7471", value_parser = loopback, value_name = "ADDRESS")]
     player_listen: SocketAddr,
+    #[command(flatten)]
+    origins: Origins,
     /// The port for metrics, probes and the console
     #[arg(long, default_value = "127.0.0.1:7472", value_parser = loopback, value_name = "ADDRESS")]
     http_listen: SocketAddr,
@@ -146,6 +157,7 @@ impl Serve {
                 self.admin_token_file.as_deref(),
             )?),
             works_on: self.only_game.map_or(Scope::AllGames, Scope::Game),
+            allowed_origins: self.origins.allowed_origins,
             limits: self.limits.into(),
             retention: self.retention.into(),
             rules,
@@ -174,10 +186,16 @@ impl Dev {
         let postgres = PrivatePostgres::start(Some(&self.data_dir.join("postgres")), &[])?;
         let url = postgres.url("postgres");
         schema::migrate(&url).await?;
-        let Self { listen, player_listen, http_listen, .. } = self;
-        let server =
-            Server::start(Config { listen, player_listen, http_listen, rules, ..Config::new(&url, key) })
-                .await?;
+        let Self { listen, player_listen, http_listen, origins: Origins { allowed_origins }, .. } = self;
+        let server = Server::start(Config {
+            listen,
+            player_listen,
+            http_listen,
+            allowed_origins,
+            rules,
+            ..Config::new(&url, key)
+        })
+        .await?;
         server.ready().await;
         let at = server.addresses();
         if self.json {

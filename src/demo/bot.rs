@@ -110,8 +110,7 @@ pub(super) struct Bot {
 
 impl Bot {
     pub(super) fn new(behaviour: Behaviour, grant: &Grant, first: Message<'_>, first_cheat: Cycle) -> Self {
-        let recorder =
-            || Recorder::new(&grant.client_key, grant.parameters, first).expect("this is message 0");
+        let recorder = || Recorder::new(&grant.pass(), first).expect("this is message 0");
         let mut bot = Self {
             behaviour,
             cheats: Vec::new(),

@@ -14,7 +14,7 @@ use crate::{
     protocol::{
         Cycle,
         chunk::Chunk,
-        gate::{Acknowledgement, Commitment, Gate},
+        gate::{Acknowledgement, Challenge, Commitment, Gate},
         handoff::{ClosedGate, Ending},
         id::SessionId,
     },
@@ -199,7 +199,9 @@ impl Floor {
             Event::Opened(ticket, _) | Event::Resumed(ticket, _) | Event::Unaudited(ticket, _) => {
                 self.by_ticket.remove(ticket)
             }
-            Event::Challenge(session, _) | Event::Closed(session, _) => self.by_session.get(session).copied(),
+            Event::Challenge(Challenge { session, .. }) | Event::Closed(session, _) => {
+                self.by_session.get(session).copied()
+            }
             _ => None,
         };
         let player = index.map(|index| &mut self.players[index]).filter(|player| player.shard == shard);
@@ -220,7 +222,7 @@ impl Floor {
                 let player = player?;
                 player.stage = Stage::Left(player.cheats().to_vec());
             }
-            Event::Challenge(_, challenge) => player?.stage.seat()?.challenge(challenge, reach),
+            Event::Challenge(challenge) => player?.stage.seat()?.challenge(challenge, reach),
             Event::Closed(_, challenges) => player?.stage.seat()?.closed(challenges, reach),
             Event::Verdict(_, verdict) => self.verdicts.push(*verdict),
             Event::Refused(_, fault) | Event::Dropped(_, fault) => self.faults.push(fault),

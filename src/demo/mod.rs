@@ -4,7 +4,7 @@ pub(crate) mod bench;
 pub(crate) mod bot;
 pub(crate) mod floor;
 pub(crate) mod link;
-mod pilot;
+pub(crate) mod pilot;
 pub(crate) mod report;
 pub(crate) mod script;
 mod seat;

@@ -7,7 +7,7 @@ use crate::tunnel::{
     wire::{Action, Event, State, Update},
 };
 
-pub(super) const HOME: Point = Point::new(56, 40);
+pub(crate) const HOME: Point = Point::new(56, 40);
 const FAR_END: Point = Point::new(328, 40);
 const LONG_WAY: &[Point] =
     &[HOME, Point::new(56, 160), Point::new(328, 160), FAR_END, Point::new(328, 160), Point::new(56, 160)];
@@ -16,19 +16,19 @@ const CRAWLWAY: &[Point] = &[FAR_END, HOME];
 const LOOKAHEAD: i32 = 40;
 
 /// Goes back and forth between the caves.
-pub(super) struct Pilot {
+pub(crate) struct Pilot {
     ignores_rock: bool,
     waypoint: usize,
     pub crossing: Option<Crossing>,
 }
 
 impl Pilot {
-    pub(super) fn new(ignores_rock: bool) -> Self {
+    pub(crate) fn new(ignores_rock: bool) -> Self {
         Self { ignores_rock, waypoint: 0, crossing: None }
     }
 
     /// An action that is legal in all but, if this pilot ignores rock, collision.
-    pub(super) fn steer(&mut self, state: &State, update: Update, hurries: bool) -> Action {
+    pub(crate) fn steer(&mut self, state: &State, update: Update, hurries: bool) -> Action {
         let pick = (0..GEMS.len() as u8).find(|&gem| state.can_pick(gem));
         let mut action = Action { step: (0, 0), pick, drink: state.gems >= DRINK_PRICE };
         self.crossing = None;
@@ -61,7 +61,7 @@ impl Pilot {
 }
 
 /// A step that is too long, and otherwise legal. It follows `heading` where there is room.
-pub(super) fn dash(at: Point, heading: (i8, i8)) -> (i8, i8) {
+pub(crate) fn dash(at: Point, heading: (i8, i8)) -> (i8, i8) {
     const DASH: i8 = SPRINT as i8 + 4;
     let ways = [
         (heading.0.signum() * DASH, heading.1.signum() * DASH),

@@ -185,6 +185,8 @@ impl Seat {
         self.now += 1;
         match self.stage {
             Stage::Over | Stage::Moving(_) => {}
+            // It was told to stay, so the closing challenges count as delivered all the same.
+            Stage::Closing(_) if !self.is_connected => {}
             _ if !self.is_connected || self.unheeded_packets > PATIENCE => {
                 self.end(Ending::Abandoned, backend)
             }
@@ -202,7 +204,8 @@ impl Seat {
                 match frame {
                     Up::Chunk(chunk) if !backend.relay(chunk) => break,
                     Up::Chunk(_) => {}
-                    Up::Goodbye => self.stage = Stage::Over,
+                    Up::Goodbye if matches!(self.stage, Stage::Parting) => self.stage = Stage::Over,
+                    Up::Goodbye => self.is_connected = false,
                 }
                 self.down.0.advance();
             }

@@ -133,6 +133,7 @@ impl Service {
             to,
             delivered_before: None,
             closed: None,
+            is_interrupted: false,
             overdue: true,
             shard_is_gone: true,
         };
@@ -142,7 +143,12 @@ impl Service {
 
     fn challenge(&self, index: usize) -> Challenge {
         let Duty { from, to, .. } = self.audits[index].duty;
-        Challenge { audit: AuditId::from_bytes((index as u128).to_be_bytes()), from, to }
+        Challenge {
+            audit: AuditId::from_bytes((index as u128).to_be_bytes()),
+            session: self.grant.session,
+            from,
+            to,
+        }
     }
 
     fn audit(&mut self, id: AuditId) -> &mut Audit {
@@ -152,7 +158,11 @@ impl Service {
     /// The last word on an audit, and the cycle from which it speaks.
     fn judge(&self, audit: &Audit) -> (Finding, Cycle) {
         let (counters, ending) = self.closed.unwrap();
-        let duty = Duty { closed: Some((ending, counters.served)), ..audit.duty.clone() };
+        let duty = Duty {
+            closed: Some((ending, counters.served)),
+            is_interrupted: ending == Ending::Interrupted,
+            ..audit.duty.clone()
+        };
         let mut shortfall = None;
         for answer in &audit.answers {
             match duty.read(answer) {

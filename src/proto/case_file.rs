@@ -56,12 +56,19 @@ impl CaseFile {
         if !is_sound || from + parameters.length() < parameters.held_since(to) {
             return Err(Fault::invalid("audit", "has a range that no audit can have"));
         }
+        let session = required("session", self.session.as_ref())?;
+        let closed = session
+            .ending()
+            .try_into()
+            .ok()
+            .zip(session.counters.as_ref().map(|it| it.served.min(MAX_CYCLE)));
         Ok(Duty {
             parameters,
             from,
             to,
             delivered_before: self.delivered_before,
-            closed: None,
+            closed,
+            is_interrupted: false,
             overdue: true,
             shard_is_gone: true,
         })

@@ -14,6 +14,7 @@ use crate::{
         gate::{Acknowledgement, Challenge, Grant},
         handoff::{Counters, Ending},
         parameters::{InvalidParameters, Parameters},
+        pass::OwedChallenge,
         run::{InvalidRun, Run},
         tag::{ClientKey, ServerKey, Tag},
     },
@@ -132,6 +133,14 @@ impl From<Grant> for proto::Grant {
             server_key: Bytes::copy_from_slice(it.server_key.as_bytes()),
             client_key: Bytes::copy_from_slice(it.client_key.as_bytes()),
             epoch: it.epoch,
+            owed: it
+                .owed
+                .iter()
+                .map(|it| proto::OwedChallenge {
+                    challenge: Some(it.challenge.into()),
+                    client_key: Bytes::copy_from_slice(it.client_key.as_bytes()),
+                })
+                .collect(),
         }
     }
 }
@@ -146,13 +155,21 @@ impl TryFrom<proto::Grant> for Grant {
                 format_args!("is {}, not {VERSION}", it.protocol_version),
             ));
         }
-        Ok(Self::new(
-            id("session_id", &it.session_id)?,
-            it.epoch,
-            required("parameters", it.parameters)?.try_into()?,
-            ServerKey::from_bytes(array("server_key", &it.server_key)?),
-            ClientKey::from_bytes(array("client_key", &it.client_key)?),
-        ))
+        let owed = |it: &proto::OwedChallenge| {
+            let client_key = ClientKey::from_bytes(array("client_key", &it.client_key)?);
+            Ok(OwedChallenge {
+                challenge: required("challenge", it.challenge.as_ref())?.try_into()?,
+                client_key,
+            })
+        };
+        Ok(Self {
+            session: id("session_id", &it.session_id)?,
+            epoch: it.epoch,
+            parameters: required("parameters", it.parameters)?.try_into()?,
+            server_key: ServerKey::from_bytes(array("server_key", &it.server_key)?),
+            client_key: ClientKey::from_bytes(array("client_key", &it.client_key)?),
+            owed: it.owed.iter().map(owed).collect::<Result<_>>()?,
+        })
     }
 }
 
@@ -239,11 +256,27 @@ impl TryFrom<proto::CloseSessionRequest> for (Counters, Ending) {
     }
 }
 
+impl From<Challenge> for proto::Challenge {
+    fn from(it: Challenge) -> Self {
+        Self {
+            audit_id: it.audit.to_string(),
+            session_id: it.session.to_string(),
+            from_cycle: it.from,
+            to_cycle: it.to,
+        }
+    }
+}
+
 impl TryFrom<&proto::Challenge> for Challenge {
     type Error = Fault;
 
     fn try_from(it: &proto::Challenge) -> Result<Self> {
-        Ok(Self { audit: id("audit_id", &it.audit_id)?, from: it.from_cycle, to: it.to_cycle })
+        Ok(Self {
+            audit: id("audit_id", &it.audit_id)?,
+            session: id("session_id", &it.session_id)?,
+            from: it.from_cycle,
+            to: it.to_cycle,
+        })
     }
 }
 

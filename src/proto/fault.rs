@@ -130,3 +130,9 @@ impl From<Refusal> for Fault {
         Self::new(refusal.reason(), refusal.message)
     }
 }
+
+impl From<Fault> for std::io::Error {
+    fn from(fault: Fault) -> Self {
+        Self::other(fault)
+    }
+}

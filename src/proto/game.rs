@@ -2,8 +2,10 @@
 
 use std::{collections::BTreeMap, ops::RangeInclusive, time::Duration};
 
+use sha2::{Digest, Sha256};
+
 use super::{
-    convert,
+    RulesKind, convert,
     fault::{Fault, Result},
 };
 use crate::{proto, protocol::parameters::Parameters};
@@ -94,8 +96,8 @@ impl TryFrom<proto::Game> for Game {
             ));
         }
         let mut rulesets = BTreeMap::new();
-        for ruleset in it.rulesets {
-            check_ruleset(&ruleset)?;
+        for mut ruleset in it.rulesets {
+            check_ruleset(&mut ruleset)?;
             if let Some(twin) = rulesets.insert(ruleset.name.clone(), ruleset) {
                 return Err(Fault::invalid("rulesets", format_args!("has {:?} twice", twin.name)));
             }
@@ -138,21 +140,41 @@ pub(crate) fn check_name(name: &str) -> Result<()> {
     ))
 }
 
-pub(crate) fn check_ruleset(ruleset: &proto::Ruleset) -> Result<()> {
+/// Also fills in the build of a module.
+pub(crate) fn check_ruleset(ruleset: &mut proto::Ruleset) -> Result<()> {
     check_name(&ruleset.name)?;
-    convert::required_text("build", &ruleset.build)?;
-    match ruleset.kind() {
-        proto::RulesKind::Unspecified => Err(Fault::invalid("kind", "is required")),
-        proto::RulesKind::Native if ruleset.endpoint.is_empty() => Ok(()),
-        proto::RulesKind::Native => Err(Fault::invalid("endpoint", "is only for rules of kind grpc")),
-        proto::RulesKind::Grpc => {
-            convert::required_text("endpoint", &ruleset.endpoint)?;
-            let uri = ruleset.endpoint.parse::<http::Uri>().ok();
-            uri.filter(|uri| matches!(uri.scheme_str(), Some("http" | "https")))
-                .map(drop)
-                .ok_or_else(|| Fault::invalid("endpoint", "must be an address such as http://rules:50051"))
+    let kind =
+        convert::required("kind", Some(ruleset.kind()).filter(|&kind| kind != RulesKind::Unspecified))?;
+    if kind != RulesKind::Grpc && !ruleset.endpoint.is_empty() {
+        return Err(Fault::invalid("endpoint", "is only for rules of kind grpc"));
+    }
+    if !ruleset.module.is_empty() {
+        let digest = hex::encode(Sha256::digest(&ruleset.module));
+        if kind != RulesKind::Wasm {
+            return Err(Fault::invalid("module", "is only for rules of kind wasm"));
+        } else if !ruleset.build.is_empty() && !ruleset.build.eq_ignore_ascii_case(&digest) {
+            return Err(Fault::invalid(
+                "build",
+                format_args!("is not the module's SHA-256, which is {digest}"),
+            ));
+        }
+        ruleset.build = digest;
+    }
+    convert::required_text(
+        if kind == RulesKind::Wasm && ruleset.build.is_empty() { "module" } else { "build" },
+        &ruleset.build,
+    )?;
+    if kind == RulesKind::Grpc {
+        convert::required_text("endpoint", &ruleset.endpoint)?;
+        if !ruleset
+            .endpoint
+            .parse::<http::Uri>()
+            .is_ok_and(|uri| matches!(uri.scheme_str(), Some("http" | "https")))
+        {
+            return Err(Fault::invalid("endpoint", "must be an address such as http://rules:50051"));
         }
     }
+    Ok(())
 }
 
 pub(crate) fn share(field: &str, value: f64) -> Result<f64> {

@@ -1,4 +1,7 @@
 //! The gRPC API's messages, clients and servers, generated from `proto/spotcheck/v1`.
+//!
+//! Later releases add fields, values and methods. So build messages with `..Default::default()`, and of the servers
+//! implement only `RulesService`.
 
 // Half of the conversions are for the service's side of each call.
 #![cfg_attr(not(feature = "server"), allow(dead_code))]
@@ -28,6 +31,8 @@ pub(crate) const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/
 /// The largest request, and the most items in one.
 pub(crate) const MAX_BATCH_BYTES: usize = 4 << 20;
 pub(crate) const MAX_BATCH_ITEMS: usize = 10_000;
+/// For all the modules of one `ApplyGames` together.
+pub(crate) const MAX_MODULE_BYTES: usize = 16 << 20;
 /// The largest reply that a client must expect.
 pub(crate) const MAX_REPLY_BYTES: usize = 16 << 20;
 
@@ -40,5 +45,11 @@ impl std::fmt::Debug for Grant {
 impl std::fmt::Debug for CreateTokenResponse {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         formatter.debug_struct("CreateTokenResponse").field("token", &self.token).finish_non_exhaustive()
+    }
+}
+
+impl std::fmt::Debug for OwedChallenge {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("OwedChallenge").field("challenge", &self.challenge).finish_non_exhaustive()
     }
 }

@@ -5,6 +5,7 @@ use super::{
     handoff::{ClosedGate, Counters, Ending, Handoff, WrongGrant},
     id::{AuditId, SessionId},
     parameters::Parameters,
+    pass::{OwedChallenge, Pass},
     run::{MAX_RUN_CYCLES, Run},
     tag::{ClientKey, ServerKey, Tag, Tagger},
 };
@@ -23,6 +24,8 @@ pub struct Grant {
     pub server_key: ServerKey,
     /// For the player's recorder.
     pub client_key: ClientKey,
+    /// What the player's earlier sessions left unanswered. Send these on after message 0.
+    pub owed: Vec<OwedChallenge>,
 }
 
 impl Grant {
@@ -34,7 +37,12 @@ impl Grant {
         server_key: ServerKey,
         client_key: ClientKey,
     ) -> Self {
-        Self { session, epoch, parameters, server_key, client_key }
+        Self { session, epoch, parameters, server_key, client_key, owed: Vec::new() }
+    }
+
+    /// The part of it that the player gets.
+    pub fn pass(&self) -> Pass {
+        Pass::new(self.session, self.parameters, self.client_key.clone())
     }
 }
 
@@ -65,6 +73,8 @@ pub struct Commitment {
 pub struct Challenge {
     /// The audit that asks.
     pub audit: AuditId,
+    /// The session that it asks about.
+    pub session: SessionId,
     /// The cycle of the start state.
     pub from: Cycle,
     /// The last cycle.
@@ -127,8 +137,7 @@ pub struct Gate {
 }
 
 impl Gate {
-    /// Starts a new session. Send the player message 0, which this returns, with the grant's client key and
-    /// parameters.
+    /// Starts a new session. Send the player message 0, which this returns, with the grant's [`Pass`].
     pub fn open<'a>(grant: &Grant, initial_state: &'a [u8]) -> (Self, Message<'a>) {
         let gate = Self::at(grant, Counters::new(grant.session, grant.epoch));
         let tag = gate.tagger.message(0, initial_state);

@@ -18,6 +18,8 @@ pub(crate) struct Duty {
     pub delivered_before: Option<Cycle>,
     /// How the shard closed the session, and the last cycle that it served.
     pub closed: Option<(Ending, Cycle)>,
+    /// The shard ended the session, or it ended for the shard's silence.
+    pub is_interrupted: bool,
     /// The player has had all of its time, with the way to the service open.
     pub overdue: bool,
     /// No more news is to be expected from the shard.
@@ -43,7 +45,9 @@ pub(crate) enum Shortfall {
 impl Duty {
     /// The latest start that the client may answer with.
     pub(crate) fn obliged_from(&self) -> Cycle {
-        self.delivered_before.map_or(self.from, |next| self.from.max(self.parameters.held_since(next)))
+        // A challenge that is owed from an ended session finds the history as it was at the end.
+        let next = self.delivered_before.or(self.closed.map(|(_, served)| served + 1));
+        next.map_or(self.from, |next| self.from.max(self.parameters.held_since(next)))
     }
 
     pub(crate) fn read<'a>(&self, bytes: &'a [u8]) -> Reading<'a> {
@@ -71,7 +75,7 @@ impl Duty {
     pub(crate) fn without_evidence(&self, shortfall: Option<Shortfall>) -> Option<Finding> {
         let found = |reason, detail: &str| Some(Finding::new(reason, detail));
         let ending = self.closed.map(|(ending, _)| ending);
-        if self.obliged_from() >= self.to {
+        if self.delivered_before.is_some() && self.obliged_from() >= self.to {
             return found(Reason::DeliveredTooLate, "the client no longer had to hold these cycles");
         }
         if shortfall == Some(Shortfall::TooLarge) {
@@ -80,21 +84,28 @@ impl Duty {
         }
         if self.delivered_before.is_none() {
             return match self.closed {
-                Some((Ending::Abandoned, served)) if self.parameters.held_since(served + 1) < self.to => {
-                    found(Reason::Abandoned, "the player left before the challenge could be delivered")
-                }
+                Some((Ending::Abandoned, _)) if self.obliged_from() < self.to => match shortfall {
+                    Some(_) => {
+                        found(Reason::EvidenceNotHeld, "the player left, and came back without these cycles")
+                    }
+                    None => {
+                        found(Reason::Abandoned, "the player left before the challenge could be delivered")
+                    }
+                },
                 _ if self.shard_is_gone => found(Reason::Undelivered, "no shard acknowledged the challenge"),
                 _ => None,
             };
         }
-        if shortfall == Some(Shortfall::NotHeld) {
+        // An interrupted player may have lost its history through no fault of its own.
+        if shortfall == Some(Shortfall::NotHeld) && !self.is_interrupted {
             return found(Reason::EvidenceNotHeld, "the client says that it no longer holds these cycles");
         }
         if !self.overdue && !self.shard_is_gone {
             return None;
         }
         // The challenge, or a relayed answer, may have been lost with the shard.
-        if ending == Some(Ending::Interrupted) || (ending.is_none() && !self.overdue) {
+        let is_excused = self.is_interrupted && (ending.is_some() || shortfall.is_some());
+        if is_excused || (ending.is_none() && !self.overdue) {
             return found(Reason::Undelivered, "the shard stopped before an answer came");
         }
         match (shortfall, ending) {

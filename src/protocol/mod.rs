@@ -10,13 +10,16 @@ pub(crate) mod envelope;
 pub(crate) mod evidence;
 pub(crate) mod gate;
 pub(crate) mod handoff;
+pub(crate) mod history;
 pub(crate) mod id;
 pub(crate) mod judge;
 pub(crate) mod ledger;
 pub(crate) mod parameters;
+pub(crate) mod pass;
 pub(crate) mod recorder;
 pub(crate) mod rules;
 pub(crate) mod run;
+pub(crate) mod self_check;
 pub(crate) mod tag;
 pub(crate) mod verdict;
 

@@ -60,9 +60,11 @@ pub(crate) enum Stop {
 }
 
 /// The rules gave no answer.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum RulesFault {
+    #[error("{0}")]
     Unavailable(String),
+    #[error("{0}")]
     Crashed(String),
 }
 

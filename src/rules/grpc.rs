@@ -1,6 +1,9 @@
 //! Rules behind a game's `RulesService`.
 
-use std::time::Duration;
+use std::{
+    sync::{Mutex, PoisonError},
+    time::{Duration, Instant},
+};
 
 use prost::bytes::Bytes;
 use tokio::runtime::Handle;
@@ -20,6 +23,8 @@ use crate::{
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const CALL_TIMEOUT: Duration = Duration::from_secs(30);
+/// After a failure, each call is preceded by an empty one for this long.
+const DOUBT: Duration = Duration::from_mins(5);
 /// A reply holds one state, which has to fit into evidence.
 const MAX_REPLY_BYTES: usize = 128 << 20;
 
@@ -27,6 +32,7 @@ pub(super) struct GrpcRules {
     client: RulesServiceClient<Channel>,
     build: String,
     runtime: Handle,
+    failed_at: Mutex<Option<Instant>>,
 }
 
 impl GrpcRules {
@@ -36,7 +42,31 @@ impl GrpcRules {
         let channel =
             endpoint.connect_timeout(CONNECT_TIMEOUT).http2_keep_alive_interval(CALL_TIMEOUT).connect_lazy();
         let client = RulesServiceClient::new(channel).max_decoding_message_size(MAX_REPLY_BYTES);
-        Ok(Self { client, build: build.to_owned(), runtime: Handle::current() })
+        Ok(Self { client, build: build.to_owned(), runtime: Handle::current(), failed_at: Mutex::default() })
+    }
+
+    /// A service that is going down, or a proxy with nothing behind it, fails just as one does that this evidence has
+    /// crashed. So a failure is a crash only if the service was seen to work immediately before.
+    fn call_with_care(&self, request: proto::ReplayRequest) -> Result<proto::ReplayResponse, RulesFault> {
+        let failed_at = || self.failed_at.lock().unwrap_or_else(PoisonError::into_inner);
+        let is_doubted = failed_at().is_some_and(|at| at.elapsed() < DOUBT);
+        let probe = |state| {
+            self.call(proto::ReplayRequest {
+                build: self.build.clone(),
+                from_cycle: request.from_cycle,
+                state,
+                steps: Vec::new(),
+            })
+        };
+        if is_doubted {
+            probe(request.state.clone())
+                .or_else(|_| probe(Bytes::new()))
+                .map_err(|fault| RulesFault::Unavailable(fault.to_string()))?;
+        }
+        self.call(request).map_err(|fault| {
+            *failed_at() = Some(Instant::now());
+            if is_doubted { fault } else { RulesFault::Unavailable(fault.to_string()) }
+        })
     }
 
     fn call(&self, request: proto::ReplayRequest) -> Result<proto::ReplayResponse, RulesFault> {
@@ -64,7 +94,7 @@ impl Replay for GrpcRules {
                 .map(|it| proto::ReplayStep { payload: copy(it.payload), diff: copy(it.diff) })
                 .collect(),
         };
-        let reply = self.call(request).map_err(Stop::Fault)?;
+        let reply = self.call_with_care(request).map_err(Stop::Fault)?;
         let unusable = |problem: String| Err(Stop::Fault(RulesFault::Unavailable(problem)));
         if reply.build != self.build {
             return unusable(format!(

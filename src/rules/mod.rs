@@ -1,6 +1,7 @@
 //! The ways to a game's rules, all behind the checker's one interface.
 
 mod grpc;
+mod wasm;
 
 use std::{
     collections::BTreeMap,
@@ -8,7 +9,9 @@ use std::{
     sync::{Arc, Mutex},
 };
 
-use self::grpc::GrpcRules;
+use tokio::sync::OnceCell;
+
+use self::{grpc::GrpcRules, wasm::WasmRules};
 use crate::{
     proto,
     protocol::{
@@ -51,35 +54,50 @@ impl fmt::Debug for RuleBook {
     }
 }
 
-/// Finds the rules of a ruleset, and keeps the connections to those that are remote.
+/// Finds the rules of a ruleset. It connects to each service, and compiles each module, once.
 pub(crate) struct Engines {
     pub book: RuleBook,
-    remote: Mutex<BTreeMap<(String, String), Arc<GrpcRules>>>,
+    /// By endpoint and build. Only a module has no endpoint.
+    loaded: Mutex<BTreeMap<(String, String), Arc<Slot>>>,
 }
+
+type Slot = OnceCell<Arc<dyn Replay>>;
 
 impl Engines {
     pub(crate) fn new(book: RuleBook) -> Self {
-        Self { book, remote: Mutex::default() }
+        Self { book, loaded: Mutex::default() }
     }
 
-    pub(crate) fn get(&self, ruleset: &proto::Ruleset) -> Result<Arc<dyn Replay>, RulesFault> {
+    /// `module` is awaited only if the ruleset's module has to be compiled.
+    pub(crate) async fn get(
+        &self,
+        ruleset: &proto::Ruleset,
+        module: impl Future<Output = Result<Vec<u8>, RulesFault>>,
+    ) -> Result<Arc<dyn Replay>, RulesFault> {
         let missing =
             || RulesFault::Unavailable(format!("this server cannot run the build {:?}", ruleset.build));
+        let slot = || {
+            let mut loaded = self.loaded.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+            Arc::clone(loaded.entry((ruleset.endpoint.clone(), ruleset.build.clone())).or_default())
+        };
+        let connect = async || Ok(Arc::new(GrpcRules::new(&ruleset.endpoint, &ruleset.build)?) as _);
+        let compile = async || {
+            let (module, build) = (module.await?, ruleset.build.clone());
+            let compiled = tokio::task::spawn_blocking(move || WasmRules::new(&module, &build)).await;
+            Ok(Arc::new(compiled.map_err(|panic| RulesFault::Unavailable(panic.to_string()))??) as _)
+        };
         match ruleset.kind() {
             proto::RulesKind::Native => self.book.native.get(&ruleset.build).cloned().ok_or_else(missing),
-            proto::RulesKind::Grpc => {
-                let key = (ruleset.endpoint.clone(), ruleset.build.clone());
-                let mut remote = self.remote.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-                if let Some(rules) = remote.get(&key) {
-                    return Ok(rules.clone());
-                }
-                let rules = Arc::new(GrpcRules::new(&ruleset.endpoint, &ruleset.build)?);
-                remote.insert(key, Arc::clone(&rules));
-                Ok(rules)
-            }
+            proto::RulesKind::Grpc => slot().get_or_try_init(connect).await.cloned(),
+            proto::RulesKind::Wasm => slot().get_or_try_init(compile).await.cloned(),
             proto::RulesKind::Unspecified => Err(missing()),
         }
     }
+}
+
+/// The memory that rules of this kind may take in this process, beside evidence of this size.
+pub(crate) fn working_memory(kind: proto::RulesKind, evidence_bytes: u64) -> u64 {
+    if kind == proto::RulesKind::Wasm { wasm::memory_limit(evidence_bytes as usize) as u64 } else { 0 }
 }
 
 /// Rules whose every call is timed.

@@ -32,6 +32,15 @@ impl Service {
                 return Err(Fault::invalid("games", format_args!("has {:?} twice", game.name)));
             }
         }
+        let known = self.refresh_catalog().await?;
+        for game in &wanted {
+            for (name, ruleset) in &game.rulesets {
+                let is_new = known.get(&game.name).is_none_or(|game| !game.rulesets.contains_key(name));
+                if is_new && let Err((field, problem)) = self.check_rules(ruleset).await {
+                    return Err(Fault::invalid(&format!("games.{}.rulesets.{name}.{field}", game.name), problem));
+                }
+            }
+        }
         let apply = async |db: &mut _| {
             games::begin_change(db).await?;
             for game in &wanted {
@@ -42,13 +51,6 @@ impl Service {
                         let problem = "exists with another kind or build; give the new rules a new name";
                         return Err(Fault::about(ErrorReason::RulesetImmutable, &field, problem));
                     }
-                    if ruleset.kind() == proto::RulesKind::Native && !self.engines.book.has(&ruleset.build) {
-                        let problem = format_args!(
-                            "is {:?}, and this server has only {:?}",
-                            ruleset.build, self.engines.book
-                        );
-                        return Err(Fault::invalid(&format!("{field}.build"), problem));
-                    }
                 }
             }
             if games::count(db).await? > MAX_GAMES { Err(too_many()) } else { Ok(()) }
@@ -56,6 +58,22 @@ impl Service {
         self.store.query.transaction(apply).await?;
         let games = self.refresh_catalog().await?;
         Ok(wanted.iter().filter_map(|game| games.get(&game.name)).map(|game| (&**game).into()).collect())
+    }
+
+    /// Whether this server can run a new ruleset. The error has the field at fault, and the problem with it.
+    async fn check_rules(&self, ruleset: &proto::Ruleset) -> Result<(), (&'static str, String)> {
+        match ruleset.kind() {
+            proto::RulesKind::Native if !self.engines.book.has(&ruleset.build) => Err((
+                "build",
+                format!("is {:?}, and this server has only {:?}", ruleset.build, self.engines.book),
+            )),
+            proto::RulesKind::Wasm if ruleset.module.is_empty() => Err(("module", "is required".into())),
+            proto::RulesKind::Wasm => {
+                let compiled = self.engines.get(ruleset, async { Ok(ruleset.module.to_vec()) }).await;
+                compiled.map(drop).map_err(|fault| ("module", format!("cannot be used: {fault}")))
+            }
+            _ => Ok(()),
+        }
     }
 
     pub(crate) async fn list_games(&self, scope: &Scope) -> Result<Vec<proto::Game>> {

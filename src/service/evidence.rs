@@ -34,6 +34,14 @@ enum Taken {
 impl Service {
     /// Returns whether the audit needs no more of this upload.
     pub(crate) async fn upload_evidence(&self, scope: &Scope, chunk: Chunk) -> Result<bool> {
+        let result = self.store_chunk(scope, chunk).await;
+        if result.as_ref().is_err_and(|fault| !fault.is_final()) {
+            self.note_shed_upload();
+        }
+        result
+    }
+
+    async fn store_chunk(&self, scope: &Scope, chunk: Chunk) -> Result<bool> {
         let (pool, audit) = (&self.store.evidence, chunk.audit);
         let session = pool.run(async |db| uploads::session_of(db, audit).await).await?;
         let session = session.filter(|session| scope.covers(&session.game)).ok_or_else(audit_not_found)?;
@@ -56,6 +64,7 @@ impl Service {
         {
             Taken::Stored { is_complete: true }
         } else {
+            let _turn = self.upload_turns[usize::from(audit.as_bytes()[15])].lock().await;
             pool.transaction(async |db| take(db, &chunk, limit).await).await?
         };
         if matches!(taken, Taken::Stored { is_complete: true } | Taken::TooLarge) {

@@ -7,7 +7,7 @@ use crate::{
         fault::{Fault, Result},
     },
     protocol::judge::Reading,
-    store::{audits, commitments, sessions, uploads},
+    store::{audits, commitments, games, sessions, uploads},
 };
 
 impl Service {
@@ -46,8 +46,13 @@ impl Service {
             .reserve(&audit.game, answers.iter().map(|&(.., size)| size).max().unwrap_or(0))
             .await;
 
+        let module =
+            self.store.query.run(async |db| games::module(db, &audit.game, &verdict.ruleset).await).await?;
         let mut case = proto::CaseFile {
-            ruleset: Some(self.ruleset(&audit.game, &verdict.ruleset).await?),
+            ruleset: Some(proto::Ruleset {
+                module: module.into(),
+                ..self.ruleset(&audit.game, &verdict.ruleset).await?
+            }),
             grant: Some(self.keyring.grant(&session)?.into()),
             audit: Some(audit.clone()),
             revisions,

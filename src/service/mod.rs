@@ -21,15 +21,14 @@ mod sessions;
 mod standing;
 mod statistics;
 mod trials;
+mod verdicts;
+mod waiting;
 mod watch;
 mod worker;
 
-use std::{
-    sync::{Arc, Mutex},
-    time::Instant,
-};
+use std::sync::Arc;
 
-use tokio::task::JoinSet;
+use tokio::{sync::Mutex, task::JoinSet};
 use tokio_util::sync::CancellationToken;
 
 pub(crate) use self::access::Scope;
@@ -48,8 +47,8 @@ pub(crate) struct Service {
     pub metrics: Metrics,
     /// Cancelled when the replica begins to shut down. Waits end early, and workers take no new audits.
     pub draining: CancellationToken,
-    /// When the players' port last turned an upload away for want of room.
-    pub shed_upload_at: Mutex<Option<Instant>>,
+    /// Chunks of one audit wait for each other here, and not each on a connection of its own.
+    upload_turns: [Mutex<()>; 256],
     retention: Retention,
     works_on: Scope,
     keyring: Keyring,
@@ -78,7 +77,7 @@ impl Service {
             store,
             metrics: Metrics::new(),
             draining: CancellationToken::new(),
-            shed_upload_at: Mutex::default(),
+            upload_turns: std::array::from_fn(|_| Mutex::default()),
             retention,
             works_on,
             keyring,

@@ -1,6 +1,13 @@
 //! The one poll of the database on behalf of all who wait on this replica. It needs no `LISTEN`.
 
-use std::{collections::HashSet, sync::Arc, time::Duration};
+use std::{
+    collections::HashSet,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
 
 use tokio::{
     sync::{Notify, watch},
@@ -19,6 +26,10 @@ pub(super) const RETRY_INTERVAL: Duration = Duration::from_millis(500);
 pub(super) struct Pulse {
     nudges: Notify,
     news: watch::Sender<News>,
+    /// This replica has turned an upload away since the last pulse.
+    has_shed: AtomicBool,
+    /// Some replica has, so no player's time runs.
+    pub is_shedding: AtomicBool,
 }
 
 #[derive(Default)]
@@ -41,6 +52,11 @@ impl Pulse {
 }
 
 impl Service {
+    /// Takes note that a player could not have answered just now.
+    pub(crate) fn note_shed_upload(&self) {
+        self.pulse.has_shed.store(true, Ordering::Relaxed);
+    }
+
     pub(super) async fn keep_pulse(self: Arc<Self>) {
         let mut head = None;
         loop {
@@ -55,7 +71,11 @@ impl Service {
 
     async fn beat(&self, previous: Option<u64>) -> Result<u64> {
         let has_listeners = self.pulse.news.receiver_count() > 0;
+        let has_shed = self.pulse.has_shed.swap(false, Ordering::Relaxed);
         let beat = async move |db: &mut _| {
+            if has_shed {
+                feed::note_shedding(db).await?;
+            }
             let pulse = feed::pulse(db).await?;
             let after = previous.unwrap_or(pulse.head);
             let shards =
@@ -63,6 +83,7 @@ impl Service {
             Ok((pulse, shards))
         };
         let (pulse, shards) = self.store.control.run(beat).await?;
+        self.pulse.is_shedding.store(pulse.is_shedding, Ordering::Relaxed);
         if previous != Some(pulse.head) || !shards.is_empty() {
             self.pulse.news.send_replace(News { head: pulse.head, shards: shards.into_iter().collect() });
         }

@@ -1,8 +1,10 @@
 //! Opening, moving and closing sessions.
 
+use std::time::Duration;
+
 use uuid::Uuid;
 
-use super::{Scope, Service};
+use super::{Scope, Service, retention::first_id_since};
 use crate::{
     proto::{
         self, ErrorReason, convert,
@@ -14,6 +16,7 @@ use crate::{
         gate::Grant,
         handoff::{Counters, Ending},
         id::SessionId,
+        pass::OwedChallenge,
     },
     store::{
         Db,
@@ -22,6 +25,9 @@ use crate::{
         sessions::{self, Session},
     },
 };
+
+/// For how long a player's next session is handed an unanswered challenge.
+const OWED_FOR: Duration = Duration::from_hours(7 * 24);
 
 impl Service {
     pub(crate) async fn open_session(
@@ -38,9 +44,11 @@ impl Service {
 
         let id = SessionId(Uuid::now_v7());
         let fingerprint = self.keyring.current.fingerprint();
-        let open =
-            async |db: &mut _| sessions::open(db, id, &request, request_id, &game.policy, fingerprint).await;
-        let session = self.store.control.transaction(open).await?;
+        let open = async |db: &mut _| {
+            let owed = challenges::owed(db, &game.name, &request.player_id, first_id_since(OWED_FOR)).await?;
+            Ok((sessions::open(db, id, &request, request_id, &game.policy, fingerprint).await?, owed))
+        };
+        let (session, owed) = self.store.control.transaction(open).await?;
         let asked = [&request.player_id, &request.match_id, &request.shard_id, &request.ruleset];
         let is_same = [&session.player_id, &session.match_id, &session.shard_id, &session.ruleset] == asked;
         if !is_same || session.epoch > 0 || session.counters.is_some() {
@@ -54,7 +62,10 @@ impl Service {
             tracing::debug!(session = %id, game = game.name, "opened a session");
         }
         self.remember_session(&session);
-        self.keyring.grant(&session)
+        let with_key = |(challenge, earlier)| {
+            Some(OwedChallenge { challenge, client_key: self.keyring.grant(&earlier).ok()?.client_key })
+        };
+        Ok(Grant { owed: owed.into_iter().filter_map(with_key).collect(), ..self.keyring.grant(&session)? })
     }
 
     pub(crate) async fn take_over_session(

@@ -51,7 +51,7 @@ impl Service {
             unanswered_chance: chance_of_at_least(own.unanswered, owed(own), rate),
             coverage: self.coverage(&game, key),
             coverage_expire_time,
-            raise_expire_time,
+            raise_expire_time: raise_expire_time.filter(|_| game.policy.raised_coverage > 0.0),
             ..record
         })
     }

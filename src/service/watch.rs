@@ -1,6 +1,6 @@
 //! Getting challenges and verdicts to shards, and hearing back.
 
-use std::{collections::HashSet, sync::PoisonError, time::Duration};
+use std::{collections::HashSet, sync::atomic::Ordering, time::Duration};
 
 use tokio::time::{Instant, timeout_at};
 
@@ -28,8 +28,7 @@ impl Service {
         let cursors =
             Cursors::new("cursor", &[b"shard", request.game.as_bytes(), request.shard_id.as_bytes()]);
         let mut position = cursors.read_position(&request.cursor)?.unwrap_or(0);
-        let shed_at = *self.shed_upload_at.lock().unwrap_or_else(PoisonError::into_inner);
-        let is_held_up = request.is_behind || shed_at.is_some_and(|at| at.elapsed() < LONGEST_TICK);
+        let is_held_up = request.is_behind || self.pulse.is_shedding.load(Ordering::Relaxed);
         let tick = if is_held_up { Duration::ZERO } else { LONGEST_TICK };
         let key = (request.game, request.shard_id);
         let (name, shard) = (key.0.as_str(), key.1.as_str());

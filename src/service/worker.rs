@@ -42,8 +42,9 @@ impl Workers {
         }
     }
 
-    /// Waits for room for this much evidence, which is held until the result is dropped.
+    /// Waits for this much room in memory, or for all that a game may have, which is held until the result is dropped.
     pub(super) async fn reserve(&self, game: &str, bytes: u64) -> impl Send + use<> {
+        let bytes = bytes.min(EVIDENCE_BYTES_PER_GAME as u64);
         let fresh = || Arc::new(Semaphore::new(EVIDENCE_BYTES_PER_GAME));
         let own = Arc::clone(self.memory_by_game.lock().await.entry(game.to_owned()).or_insert_with(fresh));
         (

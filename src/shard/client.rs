@@ -163,7 +163,7 @@ impl Shard {
         };
         self.begin(ticket, IfLate::GiveUp, async move {
             let reply = insist(|| async { client.clone().open_session(request.clone()).await }).await?;
-            Ok(Event::Opened(ticket, required("grant", reply.grant)?.try_into()?))
+            Ok(Event::Opened(ticket, Box::new(required("grant", reply.grant)?.try_into()?)))
         })
     }
 

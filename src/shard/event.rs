@@ -28,14 +28,15 @@ impl Ticket {
 #[non_exhaustive]
 pub enum Event {
     /// A session is open. Make its gate with [`Gate::open`].
-    Opened(Ticket, Grant),
+    Opened(Ticket, Box<Grant>),
     /// A session has moved here.
     Resumed(Ticket, Box<Gate>),
     /// A session could not be opened or moved in time. Let the player play on; the service counts these.
     Unaudited(Ticket, Fault),
     /// Pass this to [`Gate::deliver`], if the session is still here. It may come more than once.
-    Challenge(SessionId, Challenge),
-    /// A session is closed. Deliver these challenges, and relay any answers, before letting the player go.
+    Challenge(Challenge),
+    /// A session is closed. Deliver these challenges, and relay any answers, before letting the player go. Acknowledge
+    /// them even if the player has just left, or leaving early would be a way around them.
     Closed(SessionId, Vec<Challenge>),
     /// An audit of one of this shard's sessions has a verdict, or a revised one. A requested audit has its ticket.
     Verdict(Option<Ticket>, Box<proto::Verdict>),

@@ -70,9 +70,7 @@ impl Watcher {
             };
             (request.cursor, request.unaudited_sessions) = (reply.cursor, 0);
             let has_more = reply.challenges.len().max(reply.verdicts.len()) >= FULL_REPLY;
-            let challenge = |it: &proto::Challenge| {
-                Some(Event::Challenge(it.session_id.parse().ok()?, it.try_into().ok()?))
-            };
+            let challenge = |it: &proto::Challenge| it.try_into().ok().map(Event::Challenge);
             let challenges: Vec<_> = reply.challenges.iter().filter_map(challenge).collect();
             let verdict = |it: proto::Verdict| Event::Verdict(Ticket::of_request(&it.request_id), it.into());
             for event in challenges.into_iter().chain(reply.verdicts.into_iter().map(verdict)) {

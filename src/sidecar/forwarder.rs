@@ -6,36 +6,49 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::{Sidecar, kind, lock, receipt_key, record};
+use super::{Lane, Sidecar, kind, lock, receipt_key, record};
 use crate::shard::courier::{self, LOAD_BYTES, Parcel, Receipt};
 
 impl Sidecar {
-    /// Runs until the spool fails.
+    /// Runs until a spool fails.
     pub(crate) async fn forward(&self) -> io::Error {
-        loop {
-            let started = Instant::now();
-            if let Err(error) = self.drain().await {
-                return error;
-            }
-            let _ =
-                tokio::time::timeout_at((started + self.merge_interval).into(), self.urgent.notified()).await;
-        }
-    }
-
-    pub(crate) async fn report_lag(&self) -> Infallible {
-        let started = Instant::now();
-        loop {
-            self.metrics.lag.set(lock(&self.delivered_up_to).unwrap_or(started).elapsed().as_secs_f64());
-            tokio::time::sleep(Duration::from_secs(1)).await;
+        tokio::select! {
+            error = self.forward_lane(&self.main) => error,
+            error = self.forward_lane(&self.relay) => error,
+            never = self.report_lag() => match never {},
         }
     }
 
     /// Delivers all that is spooled.
     pub(crate) async fn drain(&self) -> io::Result<()> {
+        tokio::try_join!(self.drain_lane(&self.main), self.drain_lane(&self.relay)).map(drop)
+    }
+
+    async fn forward_lane(&self, lane: &Lane) -> io::Error {
+        loop {
+            let started = Instant::now();
+            if let Err(error) = self.drain_lane(lane).await {
+                return error;
+            }
+            let _ =
+                tokio::time::timeout_at((started + self.merge_interval).into(), lane.urgent.notified()).await;
+        }
+    }
+
+    async fn report_lag(&self) -> Infallible {
+        let started = Instant::now();
+        loop {
+            let lag = |lane: &Lane| lock(&lane.delivered_up_to).unwrap_or(started).elapsed();
+            self.metrics.lag.set(lag(&self.main).max(lag(&self.relay)).as_secs_f64());
+            tokio::time::sleep(Duration::from_secs(1)).await;
+        }
+    }
+
+    async fn drain_lane(&self, lane: &Lane) -> io::Result<()> {
         loop {
             let started = Instant::now();
             let (mut load, mut bytes) = (Vec::new(), 0);
-            let taken = self.spool.read_oldest(|entry| {
+            let taken = lane.spool.read_oldest(|entry| {
                 match record::read(entry) {
                     Ok(parcels) => {
                         bytes += parcels.iter().map(Parcel::bytes).sum::<usize>();
@@ -54,10 +67,10 @@ impl Sidecar {
             for alike in load.chunk_by(|a, b| kind(a) == kind(b)) {
                 self.metrics.forwarded.with_label_values(&[kind(&alike[0])]).inc_by(alike.len() as u64);
             }
-            self.spool.remove(taken).await?;
-            self.metrics.spool_bytes.set(self.spool.bytes() as f64);
+            lane.spool.remove(taken).await?;
+            self.report_size();
             if bytes < LOAD_BYTES {
-                *lock(&self.delivered_up_to) = Some(started);
+                *lock(&lane.delivered_up_to) = Some(started);
                 return Ok(());
             }
         }

@@ -35,16 +35,40 @@ const BEHIND_AFTER: Duration = Duration::from_secs(1);
 pub(crate) struct Sidecar {
     pub upstream: Client,
     pub instruments: Instruments,
+    main: Lane,
+    /// Evidence comes from players, who must not be able to hold anything else up with it.
+    relay: Lane,
+    merge_interval: Duration,
+    /// Callers who wait for a receipt, by the key of their parcel.
+    waiting: Mutex<HashMap<String, oneshot::Sender<Receipt>>>,
+    metrics: Metrics,
+}
+
+/// A spool, and how far it has been forwarded.
+struct Lane {
     spool: Spool,
     capacity: u64,
-    merge_interval: Duration,
     /// Something is spooled that should not wait for the merge interval.
     urgent: Notify,
     /// Everything that was spooled before this has been delivered.
     delivered_up_to: Mutex<Option<Instant>>,
-    /// Callers who wait for a receipt, by the key of their parcel.
-    waiting: Mutex<HashMap<String, oneshot::Sender<Receipt>>>,
-    metrics: Metrics,
+}
+
+impl Lane {
+    fn open(file: &Path, capacity: u64) -> io::Result<Self> {
+        Ok(Self {
+            spool: Spool::open(file)?,
+            capacity,
+            urgent: Notify::new(),
+            delivered_up_to: Mutex::default(),
+        })
+    }
+
+    /// Whether anything has been spooled for longer than merging explains.
+    fn is_behind(&self, merge_interval: Duration) -> bool {
+        self.spool.bytes() > 0
+            && lock(&self.delivered_up_to).is_none_or(|at| at.elapsed() > merge_interval + BEHIND_AFTER)
+    }
 }
 
 struct Metrics {
@@ -85,44 +109,47 @@ impl Sidecar {
             ),
         };
         // A counter that first appears as 1 shows no increase, and would not alert.
-        metrics.refused.with_label_values(&["run"]);
-        metrics.forwarded.with_label_values(&["run"]);
+        for kind in ["run", "acknowledgement", "chunk", "request", "close"] {
+            metrics.refused.with_label_values(&[kind]);
+            metrics.forwarded.with_label_values(&[kind]);
+        }
         metrics.dropped.with_label_values(&["SESSION_NOT_FOUND"]);
-        let spool = Spool::open(folder)?;
-        metrics.spool_bytes.set(spool.bytes() as f64);
-        Ok(Self {
+        let main = Lane::open(&folder.join("spool.redb"), capacity - capacity / 4)?;
+        let relay = Lane::open(&folder.join("evidence.redb"), capacity / 4)?;
+        let sidecar = Self {
             upstream,
             instruments: it,
-            spool,
-            capacity,
+            main,
+            relay,
             merge_interval,
-            urgent: Notify::new(),
-            delivered_up_to: Mutex::default(),
             waiting: Mutex::default(),
             metrics,
-        })
+        };
+        sidecar.report_size();
+        Ok(sidecar)
+    }
+
+    fn report_size(&self) {
+        self.metrics.spool_bytes.set((self.main.spool.bytes() + self.relay.spool.bytes()) as f64);
     }
 
     /// Returns once the parcels, which are all of one kind, are on disk.
     pub(crate) async fn accept(&self, parcels: Vec<Parcel>) -> Result<()> {
         let Some(first) = parcels.first() else { return Ok(()) };
-        // Players' evidence must not crowd commitments out, nor those the few bytes that end a session.
-        let (kind, limit) = match first {
-            Parcel::Chunk(_) => (kind(first), self.capacity / 2),
-            Parcel::Run(_) => (kind(first), self.capacity - self.capacity / 16),
-            _ => (kind(first), self.capacity),
-        };
-        let is_urgent = !matches!(first, Parcel::Run(_));
-        let Some(written) = self.spool.append(record::write(parcels), limit) else {
+        let (kind, is_urgent) = (kind(first), !matches!(first, Parcel::Run(_)));
+        let lane = if matches!(first, Parcel::Chunk(_)) { &self.relay } else { &self.main };
+        // Commitments leave room for the few bytes that end a session.
+        let limit = if is_urgent { lane.capacity } else { lane.capacity - lane.capacity / 16 };
+        let Some(written) = lane.spool.append(record::write(parcels), limit) else {
             self.metrics.refused.with_label_values(&[kind]).inc();
             return Err(Fault::new(ErrorReason::Overloaded, "the sidecar's spool is full"));
         };
         written
             .await
             .map_err(|_| Fault::new(ErrorReason::Unavailable, "the sidecar cannot write to its spool"))?;
-        self.metrics.spool_bytes.set(self.spool.bytes() as f64);
+        self.report_size();
         if is_urgent {
-            self.urgent.notify_one();
+            lane.urgent.notify_one();
         }
         Ok(())
     }
@@ -135,7 +162,8 @@ impl Sidecar {
             waiting.retain(|_, caller| !caller.is_closed());
             waiting.extend(receipt_key(&parcel).map(|key| (key, sender)));
         }
-        let patience = if self.is_behind() { Duration::ZERO } else { RECEIPT_TIMEOUT };
+        let patience =
+            if self.main.is_behind(self.merge_interval) { Duration::ZERO } else { RECEIPT_TIMEOUT };
         self.accept(vec![parcel]).await?;
         match tokio::time::timeout(patience, receipt).await {
             Ok(Ok(Receipt::Refused(fault))) => Err(fault),
@@ -143,10 +171,9 @@ impl Sidecar {
         }
     }
 
-    /// Whether anything has been spooled for longer than merging explains.
+    /// Whether a player's answer may be stuck here.
     pub(crate) fn is_behind(&self) -> bool {
-        self.spool.bytes() > 0
-            && lock(&self.delivered_up_to).is_none_or(|at| at.elapsed() > self.merge_interval + BEHIND_AFTER)
+        self.relay.is_behind(self.merge_interval)
     }
 }
 

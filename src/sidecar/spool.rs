@@ -8,12 +8,12 @@ use std::{
         atomic::{AtomicU64, Ordering},
         mpsc,
     },
+    thread::JoinHandle,
 };
 
 use redb::{Database, ReadableDatabase, ReadableTable, TableDefinition};
 use tokio::sync::oneshot;
 
-const FILE: &str = "spool.redb";
 const FORMAT: u32 = 1;
 const META: TableDefinition<&str, u32> = TableDefinition::new("meta");
 const ENTRIES: TableDefinition<u64, &[u8]> = TableDefinition::new("entries");
@@ -27,6 +27,8 @@ pub(super) struct Spool {
     /// On disk, and on the way there.
     bytes: Arc<AtomicU64>,
     changes: mpsc::Sender<(Change, oneshot::Sender<()>)>,
+    /// It ends at the first error.
+    writer: JoinHandle<()>,
 }
 
 /// The oldest entries, as they were read.
@@ -40,15 +42,14 @@ enum Change {
 }
 
 impl Spool {
-    pub(super) fn open(folder: &Path) -> io::Result<Self> {
-        let path = folder.join(FILE);
+    pub(super) fn open(path: &Path) -> io::Result<Self> {
         let named =
             |error: io::Error| io::Error::other(format!("cannot open the spool {}: {error}", path.display()));
-        let (database, bytes, next_key) = open(folder, &path).map_err(named)?;
+        let (database, bytes, next_key) = open(path).map_err(named)?;
         let (database, bytes) = (Arc::new(database), Arc::new(AtomicU64::new(bytes)));
         let (changes, queue) = mpsc::channel();
         let mut writer = Writer { database: Arc::clone(&database), bytes: Arc::clone(&bytes), next_key };
-        std::thread::Builder::new().name("spool".into()).spawn(move || {
+        let writer = std::thread::Builder::new().name("spool".into()).spawn(move || {
             while let Ok(first) = queue.recv() {
                 let (changes, callers): (Vec<_>, Vec<oneshot::Sender<()>>) =
                     [first].into_iter().chain(queue.try_iter()).unzip();
@@ -58,7 +59,7 @@ impl Spool {
                 callers.into_iter().for_each(|caller| _ = caller.send(()));
             }
         })?;
-        Ok(Self { database, bytes, changes })
+        Ok(Self { database, bytes, changes, writer })
     }
 
     pub(super) fn bytes(&self) -> u64 {
@@ -89,8 +90,11 @@ impl Spool {
     }
 
     pub(super) async fn remove(&self, taken: Taken) -> io::Result<()> {
-        let Some(key) = taken.last_key else { return Ok(()) };
-        self.change(Change::RemoveUpTo(key)).await.map_err(|_| io::Error::other("cannot write to the spool"))
+        let is_sound = match taken.last_key {
+            Some(key) => self.change(Change::RemoveUpTo(key)).await.is_ok(),
+            None => !self.writer.is_finished(),
+        };
+        if is_sound { Ok(()) } else { Err(io::Error::other("cannot write to the spool")) }
     }
 
     fn change(&self, change: Change) -> oneshot::Receiver<()> {
@@ -102,7 +106,8 @@ impl Spool {
 }
 
 /// Returns the database, the bytes in it, and its next key.
-fn open(folder: &Path, path: &Path) -> io::Result<(Database, u64, u64)> {
+fn open(path: &Path) -> io::Result<(Database, u64, u64)> {
+    let folder = &std::path::absolute(path)?.with_file_name("");
     fs::create_dir_all(folder)?;
     let read = || {
         let database = Database::builder().set_cache_size(CACHE_BYTES).create(path)?;

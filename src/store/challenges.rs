@@ -2,17 +2,19 @@
 
 use std::time::Duration;
 
-use sqlx::postgres::PgRow;
+use sqlx::{Row, postgres::PgRow};
+use uuid::Uuid;
 
 use super::{
     Db,
     row::{Columns, interval},
+    sessions::{self, Session},
 };
 use crate::{
     proto::{self, fault::Result},
     protocol::{
         Cycle,
-        gate::Acknowledgement,
+        gate::{Acknowledgement, Challenge},
         id::{AuditId, SessionId},
     },
 };
@@ -25,7 +27,7 @@ pub(crate) async fn take_offers(
     limit: usize,
 ) -> Result<Vec<proto::Challenge>> {
     let query = sqlx::query(
-        "UPDATE audits SET offer_at = now() + interval '1 s'
+        "UPDATE audits SET offer_at = now() + interval '1 s', has_moved = false
          WHERE id = ANY(ARRAY(
              SELECT id FROM audits
              WHERE game = $1 AND shard_id = $2 AND phase <> 'DONE' AND phase <> 'CHECKING' AND offer_at <= now()
@@ -43,6 +45,36 @@ pub(crate) async fn undelivered(db: &mut Db, session: SessionId) -> Result<Vec<p
          ORDER BY to_cycle DESC LIMIT 10000",
     );
     query.bind(session).fetch_all(db).await?.iter().map(read).collect()
+}
+
+/// The latest challenges, from `since` on, that the player's ended sessions left without a complete answer. Each is
+/// raised to what its session held at the end.
+pub(crate) async fn owed(
+    db: &mut Db,
+    game: &str,
+    player: &str,
+    since: Uuid,
+) -> Result<Vec<(Challenge, Session)>> {
+    let query = sqlx::query(concat!(
+        "SELECT a.id, a.from_cycle, a.to_cycle, a.delivered_before, ",
+        sessions::columns!(),
+        " FROM audits a CROSS JOIN LATERAL (SELECT * FROM sessions WHERE id = a.session_id LIMIT 1) s
+         WHERE a.player_id = $2 AND a.id >= $3 AND a.game || '' = $1 AND a.is_issued AND NOT a.is_expired
+             AND coalesce(a.outcome, '') NOT IN ('PASSED', 'FAILED') AND s.ending IS NOT NULL
+             AND (SELECT count(completion) FROM uploads WHERE audit_id = a.id) = 0
+         ORDER BY a.id DESC LIMIT 32"
+    ));
+    let mut owed = Vec::new();
+    for row in query.bind(game).bind(player).bind(since).fetch_all(db).await? {
+        let (session, to) = (Session::read(&row)?, row.long("to_cycle")?);
+        let next =
+            row.some_long("delivered_before")?.or(session.counters.map(|counters| counters.served + 1));
+        let from = row.long("from_cycle")?.max(next.map_or(0, |next| session.parameters.held_since(next)));
+        if from < to {
+            owed.push((Challenge { audit: row.try_get("id")?, session: session.id, from, to }, session));
+        }
+    }
+    Ok(owed)
 }
 
 /// Runs the clock of the shard's delivered challenges on by the time since its last call, but by `most` at most. So
@@ -90,7 +122,8 @@ pub(crate) async fn acknowledge(
                  FROM audits WHERE id = k.id AND is_issued AND ($3::text IS NULL OR game = $3) FOR NO KEY UPDATE
              ) a
          )
-         UPDATE audits a SET offer_at = NULL, delivered_at = coalesce(delivered_at, now()),
+         UPDATE audits a SET offer_at = CASE WHEN has_moved THEN offer_at END,
+             delivered_at = coalesce(delivered_at, now()),
              delivered_before = least(delivered_before, known.next_cycle),
              heard_at = CASE WHEN is_news THEN now() ELSE heard_at END,
              wakes = wakes + is_news::integer,
@@ -108,7 +141,7 @@ pub(crate) async fn acknowledge(
 /// Hands a session's audits to its new shard. A challenge may have been lost in the move, so it is offered again.
 pub(crate) async fn follow_session(db: &mut Db, session: SessionId, shard: &str) -> Result<()> {
     sqlx::query(
-        "UPDATE audits SET shard_id = $2, offer_at = CASE WHEN is_issued THEN now() END, heard_at = now()
+        "UPDATE audits SET shard_id = $2, has_moved = true, offer_at = CASE WHEN is_issued THEN now() END, heard_at = now()
          WHERE session_id = $1 AND phase <> 'DONE'",
     )
     .bind(session)

@@ -13,13 +13,23 @@ pub(crate) struct Pulse {
     /// Every verdict up to this position is visible.
     pub head: u64,
     pub catalog_version: i64,
+    /// Whether any replica has just had no room for an upload.
+    pub is_shedding: bool,
 }
 
 /// Publishes the verdicts that have been committed.
 pub(crate) async fn pulse(db: &mut Db) -> Result<Pulse> {
-    let query = sqlx::query_as::<_, (i64, i64)>("SELECT feed_head, catalog_version FROM pulse()");
-    let (head, catalog_version) = query.fetch_one(db).await?;
-    Ok(Pulse { head: head as u64, catalog_version })
+    let query =
+        sqlx::query_as("SELECT feed_head, catalog_version, shed_at > now() - interval '2 s' FROM pulse()");
+    let (head, catalog_version, is_shedding): (i64, _, _) = query.fetch_one(db).await?;
+    Ok(Pulse { head: head as u64, catalog_version, is_shedding })
+}
+
+pub(crate) async fn note_shedding(db: &mut Db) -> Result<()> {
+    sqlx::query("UPDATE service SET shed_at = now() WHERE shed_at < now() - interval '500 ms'")
+        .execute(db)
+        .await?;
+    Ok(())
 }
 
 /// The game and id of each shard with a fresh offer, or with a verdict in `after + 1 ..= head`.

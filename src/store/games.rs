@@ -55,6 +55,7 @@ pub(crate) async fn load(db: &mut Db) -> Result<BTreeMap<String, Game>> {
             kind: row.word::<proto::RulesKind>("kind")?.into(),
             build: row.try_get("build")?,
             endpoint: row.try_get("endpoint")?,
+            module: Default::default(),
             trial: row.try_get("trial")?,
             hold_time: row.time("held_at")?,
         };
@@ -102,7 +103,8 @@ pub(crate) async fn put_policy(db: &mut Db, game: &str, policy: &Policy) -> Resu
 /// Returns false, and changes nothing, if the name belongs to other rules.
 pub(crate) async fn put_ruleset(db: &mut Db, game: &str, ruleset: &proto::Ruleset) -> Result<bool> {
     let written = sqlx::query(
-        "INSERT INTO rulesets AS r (game, name, kind, build, endpoint, trial) VALUES ($1, $2, $3, $4, $5, $6)
+        "INSERT INTO rulesets AS r (game, name, kind, build, endpoint, trial, module)
+         VALUES ($1, $2, $3, $4, $5, $6, nullif($7, ''::bytea))
          ON CONFLICT (game, name) DO UPDATE SET endpoint = $5, trial = $6,
              promoted_at = CASE WHEN r.trial AND NOT $6 THEN now() ELSE r.promoted_at END
          WHERE r.kind = $3 AND r.build = $4",
@@ -113,7 +115,15 @@ pub(crate) async fn put_ruleset(db: &mut Db, game: &str, ruleset: &proto::Rulese
     .bind(&ruleset.build)
     .bind(&ruleset.endpoint)
     .bind(ruleset.trial)
+    .bind(&ruleset.module[..])
     .execute(db)
     .await?;
     Ok(written.rows_affected() == 1)
+}
+
+/// Empty unless the ruleset is WebAssembly.
+pub(crate) async fn module(db: &mut Db, game: &str, ruleset: &str) -> Result<Vec<u8>> {
+    let query =
+        sqlx::query_scalar::<_, Option<Vec<u8>>>("SELECT module FROM rulesets WHERE game = $1 AND name = $2");
+    Ok(query.bind(game).bind(ruleset).fetch_optional(db).await?.flatten().unwrap_or_default())
 }

@@ -68,7 +68,7 @@ impl Pool {
             .max_connections(size)
             .acquire_timeout(ACQUIRE_TIMEOUT)
             .test_before_acquire(false)
-            .after_connect(|db, _| Box::pin(refuse_standby(db)))
+            .after_connect(|db, _| Box::pin(prepare(db)))
             .before_acquire(|db, metadata| {
                 Box::pin(async move {
                     if metadata.idle_for >= PING_AFTER_IDLE {
@@ -132,8 +132,10 @@ impl Pool {
     }
 }
 
-/// A standby may lag, and "no such session" from it would make a shard drop good commitments.
-async fn refuse_standby(db: &mut Db) -> sqlx::Result<()> {
+async fn prepare(db: &mut Db) -> sqlx::Result<()> {
+    // Else a statement that was given up keeps its backend for as long as it waits for a lock. Not every system has it.
+    let _ = db.execute("SET client_connection_check_interval = '2s'").await;
+    // A standby may lag, and "no such session" from it would make a shard drop good commitments.
     let is_read_only: bool =
         sqlx::query_scalar("SELECT current_setting('transaction_read_only')::boolean").fetch_one(db).await?;
     if is_read_only { Err(sqlx::Error::Protocol("the database is read-only".into())) } else { Ok(()) }

@@ -24,6 +24,7 @@ pub(crate) struct Job {
     pub session: Session,
     pub from: Cycle,
     pub to: Cycle,
+    pub phase: proto::Phase,
     pub is_issued: bool,
     pub delivered_before: Option<Cycle>,
     /// The player's time that has run.
@@ -84,7 +85,7 @@ pub(crate) async fn claim(db: &mut Db, games: &[&str], slots: &[i32]) -> Result<
              ))
              RETURNING *
          )
-         SELECT a.id, a.from_cycle, a.to_cycle, a.is_issued, a.delivered_before, a.waited, a.missed_upload,
+         SELECT a.id, a.from_cycle, a.to_cycle, a.phase, a.is_issued, a.delivered_before, a.waited, a.missed_upload,
              a.lost_leases, a.crashes, a.runs_checked, a.revision, a.outcome, a.reason, a.ruleset AS judged_under,
              a.is_trial, a.rerun_ruleset, a.lease, a.wakes,
              now() - a.created_at AS age,
@@ -194,6 +195,7 @@ fn read(row: &PgRow) -> Result<Job> {
         session: Session::read(row)?,
         from: row.long("from_cycle")?,
         to: row.long("to_cycle")?,
+        phase: row.word("phase")?,
         is_issued: row.try_get("is_issued")?,
         delivered_before: row.some_long("delivered_before")?,
         waited: row.span("waited")?,

@@ -145,12 +145,13 @@ pub(crate) async fn complete(db: &mut Db, audit: AuditId, number: i32, completio
     Ok(())
 }
 
+/// The upload still counts against its audit's limit, and no chunk matches it any more.
 pub(crate) async fn discard(db: &mut Db, audit: AuditId, number: i32) -> Result<()> {
-    sqlx::query("DELETE FROM uploads WHERE audit_id = $1 AND number = $2")
-        .bind(audit)
-        .bind(number)
-        .execute(db)
-        .await?;
+    let query = sqlx::query(
+        "WITH spent AS (UPDATE uploads SET digest = '' WHERE audit_id = $1 AND number = $2)
+         DELETE FROM chunks WHERE audit_id = $1 AND upload = $2",
+    );
+    query.bind(audit).bind(number).execute(db).await?;
     Ok(())
 }
 

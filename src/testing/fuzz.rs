@@ -65,6 +65,7 @@ pub fn evidence(bytes: &[u8]) -> bool {
         to: 6,
         delivered_before: Some(7),
         closed: None,
+        is_interrupted: false,
         overdue: false,
         shard_is_gone: false,
     };

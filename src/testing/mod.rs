@@ -3,7 +3,7 @@
 mod case;
 pub mod fuzz;
 
-pub use self::case::Case;
+pub use self::case::*;
 #[cfg(feature = "server")]
 pub use crate::{
     demo::{

@@ -26,7 +26,7 @@ from rendering import (
 from spotcheck.v1.shard_service_pb2 import OpenSessionRequest, Run, SubmitCommitmentsRequest
 from spotcheck.v1.shard_service_pb2_grpc import ShardServiceStub
 
-RUN_SETS = ["plain", "full"]
+RUN_SETS = ["plain", "full", "browser"]
 
 
 class Release:

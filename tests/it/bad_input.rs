@@ -194,6 +194,7 @@ async fn an_upload_that_misses_its_digest_is_no_answer() {
     .await
     .unwrap();
     assert_eq!(reason_of(play.upload_chunk(chunks[1].clone()).await), DigestMismatch);
+    assert_eq!(count(&world.url, "SELECT count(*) FROM uploads").await, 1, "it must count against the limit");
     play.answer(challenge).await;
     assert_passed(&world.verdict(challenge.audit).await);
 }

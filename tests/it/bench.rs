@@ -66,7 +66,7 @@ async fn ingest_measures_a_given_server_and_fails_if_that_loses_commitments() {
 fn a_cycle_allocates_nothing_once_the_history_is_full() {
     let (grant, data) = (Case::grant(Parameters::new(10, 2, 4, 4096).unwrap()), [7; 64]);
     let (mut gate, first) = Gate::open(&grant, &data);
-    let mut recorder = Recorder::new(&grant.client_key, grant.parameters, first).unwrap();
+    let mut recorder = Recorder::new(&grant.pass(), first).unwrap();
     let mut play_a_while = || {
         for _ in 0..100 {
             let commitment =

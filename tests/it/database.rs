@@ -134,3 +134,37 @@ async fn a_shard_that_is_behind_with_evidence_stops_the_clock() {
         1
     );
 }
+
+#[tokio::test]
+async fn a_replica_that_cannot_take_evidence_stops_the_clock_on_all() {
+    let world = World::new(policy()).await;
+    let mut play = Play::open(&world).await;
+    let challenge = play.challenged_at(10).await;
+    let other = World::start(config(&world.url)).await;
+    play.clients = other.clone();
+    sql(&world.url, "ALTER TABLE chunks ADD CHECK (false)").await;
+    let chunk = play.chunks(challenge.audit, vec![1]).remove(0);
+    let waited =
+        async || count(&world.url, "SELECT (extract(epoch FROM waited) * 1e6)::bigint FROM audits").await;
+    eventually("the clock to stand still", async || {
+        play.upload_chunk(chunk.clone()).await.unwrap_err();
+        world.shard().watch_shard(watch_request(SHARD, 400)).await.unwrap();
+        let before = waited().await;
+        world.shard().watch_shard(watch_request(SHARD, 0)).await.unwrap();
+        (waited().await == before).then_some(())
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_statement_that_is_given_up_leaves_no_backend_behind() {
+    let world = World::new(policy()).await;
+    let (mut blocker, mut client) = (connect(&world.url).await, world.audits());
+    blocker.execute("BEGIN; LOCK actions").await.unwrap();
+    let waiting = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
+    tokio::select! {
+        result = client.list_actions(proto::ListActionsRequest::default()) => panic!("{result:?}"),
+        () = await_count(&world.url, waiting, 1) => {}
+    }
+    await_count(&world.url, waiting, 0).await;
+}

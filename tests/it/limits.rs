@@ -160,14 +160,8 @@ async fn one_address_has_only_its_share_of_the_players_connections() {
 #[tokio::test(flavor = "multi_thread")]
 async fn ten_times_each_limit_is_refused_within_512_mebibytes_and_loses_nothing() {
     let url = migrated_database().await;
-    let serve = Process::serve(&url);
-    let mut capped = tokio::process::Command::new("sh");
-    capped
-        .args(["-c", r#"ulimit -d 524288 && exec "$0" "$@""#])
-        .arg(serve.as_std().get_program())
-        .args(serve.as_std().get_args());
-    capped.envs(serve.as_std().get_envs().filter_map(|(name, value)| Some((name, value?))));
-    let server = Process::start(capped.env("TOKIO_WORKER_THREADS", "4").kill_on_drop(true)).await;
+    let mut capped = under_limits(&Process::serve(&url), "ulimit -d 524288");
+    let server = Process::start(capped.env("TOKIO_WORKER_THREADS", "4")).await;
     let admin = server.clients().await;
     let policy = proto::Policy { coverage: Some(0.0), ..Default::default() };
     admin.apply(tunnel(policy)).await;

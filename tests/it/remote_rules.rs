@@ -53,3 +53,27 @@ async fn rules_that_are_down_are_unavailable_and_tags_still_convict() {
     let verdict = open(&world).await.tampered_verdict_at(10, |it| it.steps[2].diff = vec![0].into()).await;
     assert_verdict(&verdict, Failed, DiffMismatch, Some(2));
 }
+
+#[tokio::test]
+async fn a_proxy_with_no_rules_behind_it_makes_nobody_suspect() {
+    let (ruleset, _rules) = Remote::new(Adding, "b1").serve("b1").await;
+    let proxy = Proxy::new(Vec::new()).await;
+    let ruleset = proto::Ruleset { endpoint: target(proxy.address).address, ..ruleset };
+    let world = world_with(ruleset, proto::Policy { grace_period: millis(2000), ..policy() }).await;
+    assert_verdict(&open(&world).await.verdict_at(10).await, Inconclusive, RulesUnavailable, None);
+}
+
+#[tokio::test]
+async fn a_rerun_that_cannot_reach_its_rules_leaves_the_verdict() {
+    let (ruleset, mut rules) = Remote::new(Adding, "b1").serve("b1").await;
+    rules.shutdown().await;
+    let world = world_with(ruleset, hasty_policy()).await;
+    let verdict = Play::open(&world).await.step(&[1], 2).verdict_at(10).await;
+    let audits = Some(proto::rerun_audits_request::Audits::AuditId(verdict.audit_id.clone()));
+    world
+        .audits()
+        .rerun_audits(proto::RerunAuditsRequest { audits, ruleset: "remote".into(), ..Default::default() })
+        .await
+        .unwrap();
+    assert_eq!(world.verdict(&verdict.audit_id).await, verdict);
+}

@@ -105,6 +105,13 @@ async fn a_session_moves_with_messages_in_flight_and_its_handoff_works_once() {
         proto::CloseSessionRequest { counters: request.counters, ending: proto::Ending::Abandoned.into() };
     assert_eq!(reason_of(world.shard().close_session(old_close).await), ErrorReason::StaleEpoch);
 
+    // The old shard's acknowledgement comes late, and the challenge may have been lost in the move.
+    let acknowledgements = vec![proto::Acknowledgement { audit_id: open.audit.to_string(), next_cycle: 14 }];
+    world
+        .shard()
+        .acknowledge_challenges(proto::AcknowledgeChallengesRequest { acknowledgements })
+        .await
+        .unwrap();
     let offers =
         world.shard().watch_shard(watch_request("shard-2", 1000)).await.unwrap().into_inner().challenges;
     assert_eq!(offers[0].audit_id, open.audit.to_string());

@@ -17,14 +17,13 @@ pub async fn open(shard: &Shard, clients: &Clients) -> Play {
     shard.open("v1", "ada", "");
     Play::granted(
         clients,
-        next(shard, |event| if let Event::Opened(_, grant) = event { Some(grant) } else { None }).await,
+        next(shard, |event| if let Event::Opened(_, grant) = event { Some(*grant) } else { None }).await,
     )
 }
 
 /// Answers the next challenge through the shard, and returns its verdict.
 pub async fn answer_next(shard: &Shard, play: &mut Play) -> (Option<Ticket>, proto::Verdict) {
-    let challenge =
-        next(shard, |event| if let Event::Challenge(_, it) = event { Some(it) } else { None }).await;
+    let challenge = next(shard, |event| if let Event::Challenge(it) = event { Some(it) } else { None }).await;
     let delivery = play.gate().deliver(challenge);
     shard.acknowledge(delivery.acknowledgement);
     play.recorder

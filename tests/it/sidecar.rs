@@ -137,7 +137,7 @@ async fn sigterm_flushes_what_was_waiting_to_be_merged() {
 
 #[tokio::test]
 async fn a_full_spool_refuses_runs_says_so_and_keeps_what_it_took() {
-    let pod = Pod::new(undrawn(), &["--spool-bytes", "4096"]).await;
+    let pod = Pod::new(undrawn(), &["--spool-bytes", "5400"]).await;
     let (mut play, mut taken) = (pod.play().await, 0);
     pod.link.set(Link::Dropped);
     let refusal = loop {
@@ -229,4 +229,35 @@ async fn a_minute_without_anything_upstream_costs_the_game_no_stall_and_no_commi
     .await;
     floor.verdicts.iter().for_each(assert_passed);
     assert!(floor.faults.is_empty(), "{:?}", floor.faults);
+}
+
+#[tokio::test]
+async fn it_acknowledges_nothing_and_exits_when_its_disk_is_full() {
+    let (world, folder) = (World::new(undrawn()).await, tempfile::tempdir().unwrap());
+    let mut command =
+        under_limits(&Process::sidecar(&world.target.address, folder.path()), "trap '' XFSZ; ulimit -f 6000");
+    let mut sidecar = Process::start(&mut command).await;
+    let run = proto::Run {
+        session_id: Play::open(&world).await.id(),
+        first_cycle: 1,
+        diff_tags: vec![1; 1 << 18].into(),
+        state_tags: Vec::new(),
+    };
+    let request = proto::SubmitCommitmentsRequest { runs: vec![run; 16] };
+    let reply = Clients::new(sidecar.target(), &sidecar.target()).shard().submit_commitments(request).await;
+    assert_eq!(reason_of(reply), ErrorReason::Unavailable);
+    assert_eq!(tokio::time::timeout(PATIENCE, sidecar.child.wait()).await.unwrap().unwrap().code(), Some(1));
+}
+
+#[tokio::test]
+async fn relayed_evidence_that_is_stuck_holds_no_commitment_up() {
+    let pod = Pod::new(policy(), &["--merge-interval", "100ms"]).await;
+    let mut play = Play::open(&pod.world).await;
+    let challenge = play.challenged_at(10).await;
+    sql(&pod.world.url, "ALTER TABLE chunks ADD CHECK (false)").await;
+    let chunk = play.chunks(challenge.audit, vec![1]).pop();
+    pod.clients().shard().relay_evidence(proto::RelayEvidenceRequest { chunk }).await.unwrap();
+    play.clients = pod.clients();
+    play.play_to(15).forward().await;
+    await_count(&pod.world.url, STORED_CYCLES, 15).await;
 }

@@ -275,3 +275,14 @@ async fn key_unavailable_on_a_server_with_the_wrong_key() {
     let _shard = world.keep_watching();
     assert_verdict(&world.verdict(challenge.audit).await, Inconclusive, KeyUnavailable, None);
 }
+
+#[tokio::test]
+async fn an_answer_without_evidence_does_not_clear_a_suspect() {
+    let (world, mut play) = play(hasty_policy()).await;
+    let (challenge, _shard) = (play.challenged_at(10).await, world.keep_watching());
+    let verdict = world.verdict(challenge.audit).await;
+    play.close(Ending::Interrupted).await;
+    play.upload(challenge.audit, proto::Evidence { not_held: true, ..Default::default() }.encode_to_vec())
+        .await;
+    assert_eq!(world.verdict(challenge.audit).await, verdict);
+}

@@ -32,7 +32,6 @@ use crate::{
 const TRUSTED_BYTES: usize = 48 << 20;
 const PLAYER_BYTES: usize = 32 << 20;
 const GAME_SHARES: usize = 2;
-const ADDRESS_SHARES: usize = 8;
 /// The rate limiter forgets idle callers after this many calls.
 const CALLS_PER_TIDYING: u32 = 65_536;
 
@@ -67,7 +66,13 @@ impl Admission {
     }
 
     pub(super) fn by_address(limits: &Limits, on_shed: Box<dyn Fn() + Send + Sync>) -> Self {
-        Self::new(limits.calls_per_address, limits.concurrent_calls, PLAYER_BYTES, ADDRESS_SHARES, on_shed)
+        Self::new(
+            limits.calls_per_address,
+            limits.concurrent_calls,
+            PLAYER_BYTES,
+            limits.address_shares.get() as usize,
+            on_shed,
+        )
     }
 
     fn new(

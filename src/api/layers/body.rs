@@ -17,7 +17,7 @@ use super::{
 use crate::{
     api::quota::Portion,
     proto::{
-        ErrorReason, MAX_BATCH_BYTES,
+        ErrorReason, MAX_BATCH_BYTES, MAX_MODULE_BYTES,
         fault::{Fault, Result},
     },
     protocol::chunk::MAX_CHUNK_BYTES,
@@ -31,7 +31,8 @@ const PREFIX_BYTES: usize = 5;
 fn limit(path: &str) -> usize {
     SMALL_BYTES
         + match path.rsplit('/').next() {
-            Some("SubmitCommitments" | "AcknowledgeChallenges" | "ApplyGames") => MAX_BATCH_BYTES,
+            Some("SubmitCommitments" | "AcknowledgeChallenges") => MAX_BATCH_BYTES,
+            Some("ApplyGames") => MAX_MODULE_BYTES,
             Some("UploadEvidence" | "RelayEvidence") => MAX_CHUNK_BYTES,
             _ => 0,
         }

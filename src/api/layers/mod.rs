@@ -23,10 +23,13 @@ pub struct Limits {
     pub calls_per_token: NonZeroU32,
     /// Calls a second from one player's address, or IPv6 /64. Twice this may come at once. Default 200.
     pub calls_per_address: NonZeroU32,
-    /// Calls in progress on one port. One game may have half of them, and one address an eighth. Default 4,096.
+    /// Calls in progress on one port. One game may have half of them. Default 4,096.
     pub concurrent_calls: u32,
-    /// Connections to one port. On the players' port, one address may have an eighth of them. Default 2,048.
+    /// Connections to one port. Default 2,048.
     pub connections: u32,
+    /// How many addresses it takes to use up the calls, bytes or connections of the players' port. Default 8. Make it
+    /// 1 where a load balancer hides the players' addresses.
+    pub address_shares: NonZeroU32,
     /// The time for a connection to bring its first request, and for a request to arrive whole. Default 10 s.
     pub request_timeout: Duration,
     /// When a connection is asked to reconnect, which spreads callers over new replicas. Default 30 s.
@@ -40,6 +43,7 @@ impl Default for Limits {
             calls_per_address: NonZeroU32::new(200).expect("it is not zero"),
             concurrent_calls: 4096,
             connections: 2048,
+            address_shares: NonZeroU32::new(8).expect("it is not zero"),
             request_timeout: Duration::from_secs(10),
             connection_age: Duration::from_secs(30),
         }

@@ -6,7 +6,7 @@ pub(crate) mod play;
 pub(crate) mod rig;
 mod runner;
 
-use std::{io, time::Duration};
+use std::time::Duration;
 
 /// Named results, in the order in which to show them.
 pub(crate) type Figures = Vec<(&'static str, f64)>;
@@ -26,10 +26,4 @@ fn median(values: impl IntoIterator<Item = f64>) -> f64 {
 
 fn milliseconds(duration: Duration) -> f64 {
     duration.as_secs_f64() * 1000.0
-}
-
-impl From<crate::proto::Fault> for io::Error {
-    fn from(fault: crate::proto::Fault) -> Self {
-        Self::other(fault)
-    }
 }

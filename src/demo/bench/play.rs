@@ -101,6 +101,8 @@ async fn play(mut track: Track, started: Instant, duration: Duration) -> io::Res
     let mut seals: Vec<HashMap<Cycle, Instant>> = vec![HashMap::new(); track.runners.len()];
     for turn in (0..).take_while(|&turn| slice * turn < duration) {
         let due = started + slice * turn;
+        // A shard that is behind never sleeps, and must still let the others and the uploads run.
+        tokio::task::yield_now().await;
         loop {
             for (_, verdict) in track.attend()? {
                 let runner =

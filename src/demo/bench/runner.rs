@@ -100,8 +100,8 @@ impl Track {
         let mut verdicts = Vec::new();
         while let Some(event) = self.shard.poll() {
             match event {
-                Event::Challenge(session, challenge) => {
-                    let runner = &self.runners[self.by_session[&session]];
+                Event::Challenge(challenge) => {
+                    let runner = &self.runners[self.by_session[&challenge.session]];
                     let delivery = runner.gate.deliver(challenge);
                     self.shard.acknowledge(delivery.acknowledgement);
                     let Some(answer) = delivery.challenge.map(|challenge| runner.bot.answer(&challenge))

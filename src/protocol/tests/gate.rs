@@ -61,7 +61,7 @@ fn a_gate_that_is_never_emptied_plays_on_in_bounded_memory() {
 #[test]
 fn a_challenge_is_raised_to_what_is_held_or_comes_too_late() {
     let mut pair = Pair::new(4, 2, 1);
-    let challenge = Challenge { audit: AUDIT, from: 0, to: 8 };
+    let challenge = Challenge { audit: AUDIT, session: pair.grant.session, from: 0, to: 8 };
     assert_eq!(pair.play_to(10).gate.deliver(challenge).challenge, Some(challenge));
     assert_eq!(pair.play_to(11).gate.deliver(challenge).challenge, Some(Challenge { from: 4, ..challenge }));
     let late = pair.play_to(15).gate.deliver(challenge);

@@ -3,7 +3,10 @@
 mod checker;
 mod draw;
 mod gate;
+mod history;
 mod recorder;
+mod scenarios;
+mod self_check;
 mod vectors;
 #[cfg(feature = "shard")]
 mod wire;
@@ -71,7 +74,7 @@ impl Pair {
     fn starting_at(grant: Grant, sum: u8) -> Self {
         let state = [sum];
         let (gate, first) = Gate::open(&grant, &state);
-        let recorder = Recorder::new(&grant.client_key, grant.parameters, first).unwrap();
+        let recorder = Recorder::new(&grant.pass(), first).unwrap();
         Self { grant, gate, recorder, sum, runs: Vec::new() }
     }
 
@@ -95,6 +98,9 @@ impl Pair {
     }
 
     fn evidence(&self, from: Cycle, to: Cycle) -> Vec<u8> {
-        self.recorder.answer(&Challenge { audit: AUDIT, from, to }).evidence().to_vec()
+        self.recorder
+            .answer(&Challenge { audit: AUDIT, session: self.grant.session, from, to })
+            .evidence()
+            .to_vec()
     }
 }

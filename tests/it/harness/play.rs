@@ -73,7 +73,7 @@ impl Play {
 
     pub fn granted(clients: &Clients, grant: Grant) -> Self {
         let (gate, first) = Gate::open(&grant, &[0; 8]);
-        let recorder = Recorder::new(&grant.client_key, grant.parameters, first).unwrap();
+        let recorder = Recorder::new(&grant.pass(), first).unwrap();
         Self { clients: clients.clone(), grant, recorder, sum: 0, gate: Some(gate), closed: None }
     }
 
@@ -142,7 +142,12 @@ impl Play {
                 self.clients.list(proto::AuditFilter { session_id: self.id(), ..Default::default() }).await;
             let audit =
                 audits.into_iter().find(|it| it.to_cycle == to && it.phase() != proto::Phase::Waiting)?;
-            Some(Challenge { audit: audit.id.parse().unwrap(), from: audit.from_cycle, to })
+            Some(Challenge {
+                audit: audit.id.parse().unwrap(),
+                session: self.grant.session,
+                from: audit.from_cycle,
+                to,
+            })
         })
         .await
     }

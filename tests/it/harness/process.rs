@@ -31,6 +31,17 @@ pub fn spotcheck(arguments: &[&str]) -> Command {
     command
 }
 
+/// The same command, run after these commands of the shell.
+pub fn under_limits(command: &Command, limits: &str) -> Command {
+    let (inner, mut outer) = (command.as_std(), Command::new("sh"));
+    outer
+        .args(["-c", &format!(r#"{limits} && exec "$0" "$@""#)])
+        .arg(inner.get_program())
+        .args(inner.get_args());
+    outer.envs(inner.get_envs().filter_map(|(name, value)| Some((name, value?)))).kill_on_drop(true);
+    outer
+}
+
 /// The standard output of a command that must succeed.
 pub async fn succeed(command: &mut Command) -> String {
     let output = command.output().await.unwrap();
