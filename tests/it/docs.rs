@@ -1,0 +1,53 @@
+//! The docs, held against the product.
+
+use std::{fs, path::Path};
+
+fn pages() -> Vec<(std::path::PathBuf, String)> {
+    let docs = fs::read_dir("docs").unwrap().map(|entry| entry.unwrap().path());
+    let pages = docs.filter(|path| path.extension().is_some_and(|it| it == "md")).chain(["README.md".into()]);
+    pages.map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
+}
+
+#[test]
+fn every_link_leads_somewhere_and_the_readme_links_every_page() {
+    let readme = fs::read_to_string("README.md").unwrap();
+    for (path, text) in pages() {
+        assert!(
+            path == Path::new("README.md") || readme.contains(&format!("({})", path.display())),
+            "{path:?}"
+        );
+        for link in text
+            .split("](")
+            .skip(1)
+            .map(|rest| rest.split(')').next().unwrap())
+            .filter(|it| !it.contains("://"))
+        {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { path.clone() } else { path.with_file_name(file) };
+            assert!(target.exists(), "{path:?} links to {link}");
+            let is_anchor = |line: &str| {
+                line.starts_with('#')
+                    && line.trim_start_matches(['#', ' ']).to_lowercase().replace(' ', "-") == anchor
+            };
+            assert!(
+                anchor.is_empty() || fs::read_to_string(target).unwrap().lines().any(is_anchor),
+                "{path:?} links to {link}"
+            );
+        }
+    }
+}
+
+#[test]
+fn every_error_and_every_reason_is_in_the_reference() {
+    for (proto, prefix, page) in [("errors", "ERROR_REASON_", "errors"), ("audit", "REASON_", "protocol")] {
+        let source = fs::read_to_string(format!("proto/spotcheck/v1/{proto}.proto")).unwrap();
+        let page = fs::read_to_string(format!("docs/{page}.md")).unwrap();
+        let names: Vec<_> = source
+            .lines()
+            .filter_map(|line| line.trim().strip_prefix(prefix)?.split(' ').next())
+            .skip(1)
+            .collect();
+        assert!(names.len() >= 18);
+        names.iter().for_each(|name| assert!(page.contains(&format!("`{name}`")), "{name}"));
+    }
+}
