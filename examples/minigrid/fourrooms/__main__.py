@@ -3,8 +3,11 @@
 import signal
 import sys
 
-from . import bots, match, report, rules, service
+from spotcheck import serve_rules
+
+from . import bots, match, report, service
 from .engine import BUILD
+from .rules import FourRooms
 
 HONEST: dict[str, bots.Bot] = {
     "explorer-1": bots.explorer,
@@ -18,7 +21,7 @@ TURNS = 320
 
 def main() -> int:
     try:
-        with rules.serve() as endpoint, service.start(BUILD, endpoint, rules.MAX_EVIDENCE_BYTES) as server:
+        with serve_rules(FourRooms(), BUILD) as endpoint, service.start(BUILD, endpoint) as server:
             results = match.play(server, HONEST | CHEATS, TURNS)
     except service.ServerError as error:
         print(f"error: {error}", file=sys.stderr)

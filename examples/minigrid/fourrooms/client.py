@@ -1,9 +1,8 @@
 """The game on the player's machine: MiniGrid, and a recorder beside it."""
 
-from protocol import Commitment, Message, Recorder
-from spotcheck.v1.evidence_pb2 import Challenge, UploadEvidenceRequest
+from spotcheck import Challenge, Commitment, Message, Pass, Recorder
+from spotcheck.v1.evidence_pb2 import UploadEvidenceRequest
 from spotcheck.v1.evidence_pb2_grpc import EvidenceServiceStub
-from spotcheck.v1.session_pb2 import Parameters
 
 from .bots import Bot
 from .engine import Engine
@@ -14,16 +13,9 @@ from .service import CALL_SECONDS
 class Client:
     """A turn is `move`, then `confirm` with the shard's reply."""
 
-    def __init__(
-        self,
-        bot: Bot,
-        client_key: bytes,
-        parameters: Parameters,
-        first: Message,
-        uploads: EvidenceServiceStub,
-    ) -> None:
+    def __init__(self, bot: Bot, pass_: Pass, first: Message, uploads: EvidenceServiceStub) -> None:
         self.engine = Engine.load(first.payload)
-        self._recorder = Recorder(client_key, parameters, first)
+        self._recorder = Recorder(pass_, first)
         self._actions = bot(self.engine)
         self._uploads = uploads
         self._diff = b""
@@ -39,5 +31,5 @@ class Client:
 
     def answer(self, challenge: Challenge) -> None:
         """Sends the evidence straight to the service."""
-        for chunk in self._recorder.answer(challenge):
+        for chunk in self._recorder.answer(challenge).chunks():
             self._uploads.UploadEvidence(UploadEvidenceRequest(chunk=chunk), timeout=CALL_SECONDS)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from protocol import Gate
+from spotcheck import Gate, Pass
 from spotcheck.v1.audit_pb2 import PHASE_DONE, Verdict
 from spotcheck.v1.audit_service_pb2 import AuditFilter, ListAuditsRequest
 from spotcheck.v1.audit_service_pb2_grpc import AuditServiceStub
@@ -41,8 +41,8 @@ class _Player:
     def __init__(self, name: str, bot: Bot, level: int, shard: Shard, uploads: EvidenceServiceStub) -> None:
         self._level = Engine(level)
         grant = shard.open_session(name)
-        gate = Gate(grant, self._level.save())
-        self._client = Client(bot, grant.client_key, grant.parameters, gate.first, uploads)
+        gate, first = Gate.open(grant, self._level.save())
+        self._client = Client(bot, Pass.from_grant(grant), first, uploads)
         self._seat = shard.seats[grant.session_id] = Seat(gate, self._level.pose.room, self._client.answer)
         self.session_id = grant.session_id
         self.result = Result(name)

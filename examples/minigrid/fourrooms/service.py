@@ -23,7 +23,6 @@ _GAMES_FILE = """\
 [games.{game}]
 coverage = 1.0
 audit_cycle_length = 50
-max_evidence_bytes = {max_evidence_bytes}
 
 [games.{game}.rulesets.{ruleset}]
 kind = "grpc"
@@ -45,20 +44,12 @@ class Server:
 
 
 @contextmanager
-def start(build: str, endpoint: str, max_evidence_bytes: int) -> Iterator[Server]:
+def start(build: str, endpoint: str) -> Iterator[Server]:
     """Runs `spotcheck dev` with the game applied, whose rules are at `endpoint`."""
     binary = os.environ.get("SPOTCHECK", "spotcheck")
     with TemporaryDirectory(prefix="fourrooms-") as name, _dev(binary, Path(name)) as addresses:
         games = Path(name, "games.toml")
-        games.write_text(
-            _GAMES_FILE.format(
-                game=GAME,
-                ruleset=RULESET,
-                build=build,
-                endpoint=endpoint,
-                max_evidence_bytes=max_evidence_bytes,
-            )
-        )
+        games.write_text(_GAMES_FILE.format(game=GAME, ruleset=RULESET, build=build, endpoint=endpoint))
         command = [binary, "apply", str(games), "--server", f"http://{addresses['listen']}"]
         applied = subprocess.run(command, capture_output=True, text=True, timeout=CALL_SECONDS)
         if applied.returncode != 0:

@@ -1,14 +1,13 @@
 """The game's server. It knows which room each player is in, and nothing of cells, walls or MiniGrid."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from uuid import uuid4
 
 from google.protobuf.duration_pb2 import Duration
 
-from protocol import Gate, Message
+from spotcheck import Challenge, ClosedGate, Gate, Message
 from spotcheck.v1 import shard_service_pb2 as api
-from spotcheck.v1.evidence_pb2 import Challenge
 from spotcheck.v1.session_pb2 import ENDING_CLEAN
 from spotcheck.v1.shard_service_pb2_grpc import ShardServiceStub
 
@@ -49,34 +48,36 @@ class Shard:
 
     def sync(self) -> None:
         """Forwards the commitments so far, and delivers the challenges that are waiting."""
-        self._submit(self.seats.values())
+        self._submit(seat.gate.take_run() for seat in self.seats.values())
         request = api.WatchShardRequest(game=GAME, shard_id=self._id, cursor=self._cursor, wait=Duration())
         news = self._service.WatchShard(request, timeout=CALL_SECONDS)
         self._cursor = news.cursor
-        self._deliver(news.challenges)
+        self._deliver(news.challenges, {session_id: seat.gate for session_id, seat in self.seats.items()})
 
     def close_session(self, session_id: str) -> None:
         """The closing handshake: the last run, then the last challenges, and only then does the player go."""
-        seat = self.seats[session_id]
-        self._submit([seat])
-        request = api.CloseSessionRequest(counters=seat.gate.counters(), ending=ENDING_CLEAN)
-        self._deliver(self._service.CloseSession(request, timeout=CALL_SECONDS).challenges)
+        closed, run = self.seats[session_id].gate.close(ENDING_CLEAN)
+        self._submit([run])
+        request = api.CloseSessionRequest(counters=closed.counters, ending=closed.ending)
+        self._deliver(
+            self._service.CloseSession(request, timeout=CALL_SECONDS).challenges, {session_id: closed}
+        )
         del self.seats[session_id]
 
-    def _submit(self, seats: Iterable[Seat]) -> None:
-        runs = [run for seat in seats if (run := seat.gate.take_run()) is not None]
+    def _submit(self, taken: Iterable[api.Run | None]) -> None:
+        runs = [run for run in taken if run is not None]
         if runs:
             request = api.SubmitCommitmentsRequest(runs=runs)
             if refusals := self._service.SubmitCommitments(request, timeout=CALL_SECONDS).refusals:
                 raise RuntimeError(f"the service refused a run: {refusals[0].message}")
 
-    def _deliver(self, challenges: Iterable[Challenge]) -> None:
+    def _deliver(self, challenges: Iterable[Challenge], gates: Mapping[str, Gate | ClosedGate]) -> None:
         request = api.AcknowledgeChallengesRequest()
         for challenge in challenges:
-            if seat := self.seats.get(challenge.session_id):
-                fitted, acknowledgement = seat.gate.deliver(challenge)
+            if gate := gates.get(challenge.session_id):
+                fitted, acknowledgement = gate.deliver(challenge)
                 if fitted is not None:
-                    seat.send_challenge(fitted)
+                    self.seats[challenge.session_id].send_challenge(fitted)
                 request.acknowledgements.append(acknowledgement)
         if not request.acknowledgements:
             return

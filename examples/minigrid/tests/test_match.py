@@ -10,7 +10,7 @@ from fourrooms.match import Result
 from fourrooms.report import surprise
 from fourrooms.rooms import Room
 from fourrooms.shard import Seat
-from protocol import Gate
+from spotcheck import Gate
 from spotcheck.v1 import audit_pb2 as audit
 from spotcheck.v1.shard_service_pb2 import Grant
 
@@ -44,7 +44,8 @@ def test_the_shard_does_not_load_minigrid():
 
 
 def test_the_shard_grants_only_a_room_next_door():
-    gate = Gate(Grant(protocol_version=1, parameters={"max_lag": 2}), b"")
+    parameters = {"audit_cycle_length": 50, "history": 2, "max_lag": 2, "max_evidence_bytes": 1024}
+    gate, _ = Gate.open(Grant(protocol_version=1, parameters=parameters, server_key=bytes(32)), b"")
     seat = Seat(gate, Room.NORTH_WEST, print)
     assert seat.request(Room.SOUTH_EAST).payload == Room.NORTH_WEST.payload()
     assert seat.request(Room.NORTH_EAST).payload == Room.NORTH_EAST.payload()

@@ -7,7 +7,8 @@ from minigrid.core.actions import Actions
 from fourrooms import bots
 from fourrooms.engine import BUILD, DIFF, STATE, Engine
 from fourrooms.rooms import Room
-from fourrooms.rules import replay
+from fourrooms.rules import FourRooms
+from spotcheck import replay
 from spotcheck.v1.rules_service_pb2 import ReplayRequest, ReplayStep
 
 # In the north-west corner, facing the wall to the north.
@@ -17,7 +18,11 @@ HERE = Room.NORTH_WEST.payload()
 
 
 def one_step(state=CORNER, payload=HERE, diff=BUMP):
-    return replay(ReplayRequest(from_cycle=50, state=state, steps=[ReplayStep(payload=payload, diff=diff)]))
+    return replay(
+        FourRooms(),
+        BUILD,
+        ReplayRequest(from_cycle=50, state=state, steps=[ReplayStep(payload=payload, diff=diff)]),
+    )
 
 
 @pytest.mark.parametrize("bot", [bots.explorer, bots.masher])
@@ -28,7 +33,7 @@ def test_honest_play_replays_to_the_clients_state(bot, level):
     for action in islice(bot(engine), 200):
         diff = engine.step(action)
         request.steps.add(payload=engine.pose.room.payload(), diff=diff)
-    reply = replay(request)
+    reply = replay(FourRooms(), BUILD, request)
     assert (reply.build, reply.state) == (BUILD, engine.save())
 
 

@@ -4,6 +4,12 @@ import hmac
 from uuid import UUID
 
 TAG_BYTES = 16
+KEY_BYTES = 32
+
+
+def check_size(name: str, value: bytes, size: int) -> None:
+    if len(value) != size:
+        raise ValueError(f"{name} has {len(value)} bytes, and must have {size}")
 
 
 def message_tag(server_key: bytes, cycle: int, payload: bytes) -> bytes:

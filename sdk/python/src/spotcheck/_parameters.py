@@ -1,0 +1,28 @@
+"""The limits of a session's settings."""
+
+from .v1.session_pb2 import Parameters
+
+MAX_CYCLE = 1 << 48
+MAX_EVIDENCE_BYTES = 128 << 20
+_MAX_HELD_CYCLES = 1_000_000
+
+
+def checked(parameters: Parameters) -> Parameters:
+    """A copy. Raises ValueError, whose first word is the setting at fault, if the protocol cannot use it."""
+    length, history, max_lag = parameters.audit_cycle_length, parameters.history, parameters.max_lag
+    size = parameters.max_evidence_bytes
+    _within("audit_cycle_length", length, 2, 100_000)
+    _within("history", history, 2, _MAX_HELD_CYCLES // length)
+    _within("max_lag", max_lag, 1, 10_000)
+    _within("max_evidence_bytes", size, 1 << 10, MAX_EVIDENCE_BYTES)
+    if (history - 1) * length <= max_lag + 1:
+        raise ValueError(
+            f"max_lag is {max_lag}, which leaves a challenge no time to arrive: "
+            f"(history - 1) * audit_cycle_length is {(history - 1) * length}, and must be above max_lag + 1"
+        )
+    return Parameters(audit_cycle_length=length, history=history, max_lag=max_lag, max_evidence_bytes=size)
+
+
+def _within(name: str, value: int, least: int, most: int) -> None:
+    if not least <= value <= most:
+        raise ValueError(f"{name} is {value}, and must be from {least} to {most}")
