@@ -1,0 +1,51 @@
+# The C library and its package, for Linux, and Tunnel's rules as WebAssembly.
+
+export TUNNEL_WASM := $(CURDIR)/.tools/tunnel.wasm
+C_VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' sdk/c/Cargo.toml)
+C_NAME := spotcheck-c-$(C_VERSION)
+C_STAGE := $(TARGET)/c/$(C_NAME)
+C_PACKAGE := $(C_STAGE).tar.gz
+C_WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror -Isdk/c/include
+C_WASM := --target=wasm32 -O2 -nostdlib -ffreestanding -mbulk-memory
+C_GAME := $(filter-out %/rules.c,$(wildcard sdk/c/example/*.c))
+
+.PHONY: c-header c-package tunnel-wasm lint-c test-c
+
+lint: lint-c
+test: test-c
+
+c-header:
+	WRITE_HEADER=1 cargo test --locked --target-dir $(TARGET) -p spotcheck-c --test header
+
+c-package:
+	cargo build --locked --release --target-dir $(TARGET) -p spotcheck-c
+	rm -rf $(C_STAGE) && mkdir -p $(C_STAGE)/lib/pkgconfig
+	cp -R LICENSE sdk/c/README.md sdk/c/include sdk/c/example $(C_STAGE)
+	cp $(TARGET)/release/libspotcheck_c.a $(C_STAGE)/lib/libspotcheck.a
+	cp $(TARGET)/release/libspotcheck_c.so $(C_STAGE)/lib/libspotcheck.so.1
+	ln -s libspotcheck.so.1 $(C_STAGE)/lib/libspotcheck.so
+	sed 's/@VERSION@/$(C_VERSION)/' sdk/c/spotcheck.pc.in > $(C_STAGE)/lib/pkgconfig/spotcheck.pc
+	tar -czf $(C_PACKAGE) -C $(TARGET)/c $(C_NAME)
+
+tunnel-wasm: $(TUNNEL_WASM)
+
+# Each audit cycle gets a new instance, and pays for each page that it touches. The stack comes first, where an
+# overflow traps.
+$(TUNNEL_WASM): sdk/c/example/rules.c sdk/c/example/tunnel.h sdk/c/include/spotcheck_rules.h make/c.mk
+	scripts/need clang wasm-ld:lld
+	mkdir -p $(@D)
+	clang $(C_WASM) -Isdk/c/include -Wl,--no-entry,--stack-first,-z,stack-size=256,--strip-all -o $@ $<
+
+lint-c:
+	scripts/need clang
+	clang -std=c11 $(C_WARNINGS) -fsyntax-only $(C_GAME)
+	clang -std=c99 $(C_WARNINGS) $(C_WASM) -fsyntax-only sdk/c/example/rules.c
+	echo '#include <spotcheck.h>' | clang -x c -std=c99 $(C_WARNINGS) -fsyntax-only -
+	echo '#include <spotcheck.h>' | clang -x c++ -std=c++11 $(C_WARNINGS) -fsyntax-only -
+	printf '#include <spotcheck_rules.h>\nSpotcheckResult spotcheck_rules(SpotcheckReplay *) { return {}; }\n' \
+		| clang -x c++ -std=c++11 $(C_WARNINGS) $(C_WASM) -fsyntax-only -
+
+test-c: build c-package $(TUNNEL_WASM) $(VENV)/installed
+	scripts/need clang valgrind pkg-config readelf:binutils
+	cargo test --locked --target-dir $(TARGET) -p spotcheck-c
+	C_PACKAGE=$(C_PACKAGE) scripts/with-postgres $(VENV)/bin/pytest --quiet sdk/c/tests
