@@ -73,7 +73,9 @@ async fn the_database_keeps_its_verdicts_and_its_evidence_gives_them_again() {
 async fn the_spool_is_delivered_with_the_token_that_was_stored() {
     let (world, folder) = (restored().await, tempfile::tempdir().unwrap());
     std::fs::create_dir(folder.path().join("spool")).unwrap();
-    std::fs::write(folder.path().join("spool/spool.redb"), read("spool.redb")).unwrap();
+    for name in ["spool.redb", "evidence.redb"] {
+        std::fs::write(folder.path().join("spool").join(name), read(name)).unwrap();
+    }
     let mut sidecar = Process::sidecar(&world.target.address, folder.path());
     let _sidecar = Process::start(sidecar.args(["--token-file", &format!("{FOLDER}/shard.token")])).await;
     await_count(
