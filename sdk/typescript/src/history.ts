@@ -1,0 +1,133 @@
+/** What a recorder holds, in memory and as the file that `spotcheck.v1.History` describes. */
+
+import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
+import { sha256 } from "@noble/hashes/sha2.js";
+import { concatBytes } from "@noble/hashes/utils.js";
+
+import { areEqual, idFromBytes, idToBytes } from "./bytes.js";
+import { SpotcheckError } from "./error.js";
+import { EvidenceSchema, EvidenceStepSchema, type Evidence } from "./generated/spotcheck/v1/evidence_pb.js";
+import { HistorySchema } from "./generated/spotcheck/v1/history_pb.js";
+import type { Challenge, Message } from "./messages.js";
+import { MAX_CYCLE, Parameters } from "./parameters.js";
+import { TAG_BYTES } from "./tag.js";
+
+const MAGIC = new TextEncoder().encode("SPOTHIST");
+const VERSION = 1;
+const CHECKSUM_BYTES = 32;
+
+/** The last audit cycles of one session: their states, messages and diffs. It holds no key. */
+export class History {
+  /** The session that it is of. Name its file after this. */
+  readonly sessionId: string;
+  readonly #parameters: Parameters;
+  /** One for each audit cycle, oldest first. */
+  readonly #completed: Evidence[];
+  #current: Evidence;
+
+  private constructor(sessionId: string, parameters: Parameters, completed: Evidence[], current: Evidence) {
+    this.sessionId = sessionId;
+    this.#parameters = parameters;
+    this.#completed = completed;
+    this.#current = current;
+  }
+
+  /** Reads what `toBytes`, or any SDK, wrote. */
+  static fromBytes(bytes: Uint8Array): History {
+    const content = unseal(bytes);
+    let history: History | undefined;
+    try {
+      history = History.#restore(content);
+    } catch {
+      // It is not protobuf, or its parameters are impossible.
+    }
+    if (!history) throw invalidFile("it is damaged");
+    return history;
+  }
+
+  static #restore(content: Uint8Array): History | undefined {
+    const saved = fromBinary(HistorySchema, new Uint8Array(content), { readUnknownFields: false });
+    const parameters = new Parameters(saved.parameters);
+    const start = saved.stretches[0]?.fromCycle ?? 0n;
+    const areWhole = saved.stretches.every(
+      ({ fromCycle, steps }, index) =>
+        fromCycle === parameters.boundary(start) + BigInt(index) * parameters.length &&
+        fromCycle <= MAX_CYCLE &&
+        steps.every((step) => step.messageTag.length === TAG_BYTES) &&
+        (index < saved.stretches.length - 1
+          ? steps.length === parameters.auditCycleLength + 1
+          : steps.length >= 1 && steps.length <= parameters.auditCycleLength),
+    );
+    const current = saved.stretches.pop();
+    if (!areWhole || !current || saved.sessionId.length !== 16) return undefined;
+    return new History(idFromBytes(saved.sessionId), parameters, saved.stretches, current);
+  }
+
+  /** The cycle of its oldest state. */
+  get firstCycle(): bigint {
+    return (this.#completed[0] ?? this.#current).fromCycle;
+  }
+
+  /** The last cycle recorded. */
+  get lastCycle(): bigint {
+    return this.#current.fromCycle + BigInt(this.#current.steps.length - 1);
+  }
+
+  /** The content of a checksummed file. Save it when the game exits, and now and then before. */
+  toBytes(): Uint8Array {
+    const saved = create(HistorySchema, {
+      sessionId: idToBytes("session_id", this.sessionId),
+      parameters: { ...this.#parameters },
+      stretches: [...this.#completed, this.#current],
+    });
+    const framed = concatBytes(MAGIC, Uint8Array.of(VERSION), toBinary(HistorySchema, saved));
+    return concatBytes(framed, sha256(framed));
+  }
+
+  /** @internal */
+  static begin(sessionId: string, parameters: Parameters, first: Message): History {
+    return new History(sessionId, parameters, [], stretchFrom(first, first.payload));
+  }
+
+  /** @internal A `state` completes the current audit cycle. The history keeps the arrays that it is given. */
+  push(message: Message, diff: Uint8Array, state: Uint8Array | undefined): void {
+    this.#current.steps.push(create(EvidenceStepSchema, { payload: message.payload, messageTag: message.tag, diff }));
+    if (!state) return;
+    if (this.#completed.push(this.#current) > this.#parameters.history) this.#completed.shift();
+    this.#current = stretchFrom(message, state);
+  }
+
+  /** @internal As much of the challenge's range as is held, or "not held". */
+  evidence({ sessionId, fromCycle, toCycle }: Challenge): Uint8Array {
+    const start = this.#parameters.boundary(fromCycle);
+    const wanted = [...this.#completed, this.#current].filter((it) => start <= it.fromCycle && it.fromCycle < toCycle);
+    const first = wanted[0];
+    if (!first || sessionId !== this.sessionId || toCycle > this.lastCycle) return notHeld();
+    // A stretch's first step repeats the last of the one before.
+    const steps = wanted.flatMap((it) => it.steps.slice(it === first ? 0 : 1, Number(toCycle - it.fromCycle) + 1));
+    return toBinary(EvidenceSchema, create(EvidenceSchema, { fromCycle: first.fromCycle, state: first.state, steps }));
+  }
+}
+
+export function notHeld(): Uint8Array {
+  return toBinary(EvidenceSchema, create(EvidenceSchema, { notHeld: true }));
+}
+
+function stretchFrom({ cycle, payload, tag }: Message, state: Uint8Array): Evidence {
+  return create(EvidenceSchema, { fromCycle: cycle, state, steps: [{ payload, messageTag: tag }] });
+}
+
+function unseal(bytes: Uint8Array): Uint8Array {
+  if (!areEqual(bytes.subarray(0, MAGIC.length), MAGIC)) throw invalidFile("it is not a file of this kind");
+  const framed = bytes.subarray(0, -CHECKSUM_BYTES);
+  const version = framed[MAGIC.length];
+  if (version === undefined || !areEqual(sha256(framed), bytes.subarray(-CHECKSUM_BYTES))) {
+    throw invalidFile("it is damaged");
+  }
+  if (version > VERSION) throw invalidFile(`it has format ${version}, from a later release`);
+  return framed.subarray(MAGIC.length + 1);
+}
+
+function invalidFile(cause: string): SpotcheckError {
+  return new SpotcheckError("invalid_file", `cannot read the history: ${cause}`);
+}

@@ -1,0 +1,93 @@
+/** What a shard hands to the player when a session opens. */
+
+import { concatBytes } from "@noble/hashes/utils.js";
+
+import { copy, idFromBytes, idToBytes, u32, u64, view } from "./bytes.js";
+import { Answer } from "./chunk.js";
+import { invalidField, SpotcheckError } from "./error.js";
+import { History, notHeld } from "./history.js";
+import type { Challenge, Grant } from "./messages.js";
+import { Parameters } from "./parameters.js";
+import { KEY_BYTES, Tagger } from "./tag.js";
+
+const FORMAT = 1;
+const PASS_BYTES = 69;
+
+/** All that a recorder needs. It holds a key, so send it over an encrypted link. */
+export class Pass {
+  readonly sessionId: string;
+  readonly parameters: Parameters;
+  readonly #clientKey: Uint8Array;
+
+  /** Takes the part of a grant that the player gets. */
+  constructor(grant: Pick<Grant, "sessionId" | "parameters" | "clientKey">) {
+    this.sessionId = idFromBytes(idToBytes("session_id", grant.sessionId));
+    this.parameters = new Parameters(grant.parameters);
+    this.#clientKey = copy("client_key", grant.clientKey, KEY_BYTES);
+  }
+
+  /** Reads what `toBytes`, or any SDK, wrote. */
+  static fromBytes(bytes: Uint8Array): Pass {
+    if (bytes.length !== PASS_BYTES || bytes[0] !== FORMAT) {
+      throw new SpotcheckError("invalid_pass", "the bytes are not a pass");
+    }
+    const numbers = view(bytes);
+    const parameters = {
+      auditCycleLength: numbers.getUint32(17),
+      history: numbers.getUint32(21),
+      maxLag: numbers.getUint32(25),
+      maxEvidenceBytes: numbers.getBigUint64(29),
+    };
+    try {
+      return new Pass({ sessionId: idFromBytes(bytes.subarray(1, 17)), parameters, clientKey: bytes.subarray(37) });
+    } catch (error) {
+      throw new SpotcheckError("invalid_pass", `the bytes are not a pass: ${(error as Error).message}`);
+    }
+  }
+
+  /** The form in which it travels, which every SDK reads. */
+  toBytes(): Uint8Array {
+    const { auditCycleLength, history, maxLag, maxEvidenceBytes } = this.parameters;
+    return concatBytes(
+      Uint8Array.of(FORMAT),
+      idToBytes("session_id", this.sessionId),
+      ...[auditCycleLength, history, maxLag].map(u32),
+      u64(maxEvidenceBytes),
+      this.#clientKey,
+    );
+  }
+
+  /** @internal */
+  tagger(): Tagger {
+    return new Tagger(this.#clientKey);
+  }
+}
+
+/** A challenge that one of the player's earlier sessions left unanswered, as when the game crashed. */
+export class OwedChallenge {
+  /** The challenge, which names that session. */
+  readonly challenge: Challenge;
+  readonly #tagger: Tagger;
+
+  /** Takes one of a grant's `owed`. */
+  constructor(owed: { readonly challenge?: Challenge | undefined; readonly clientKey: Uint8Array }) {
+    if (!owed.challenge) throw invalidField("challenge", "is missing");
+    this.challenge = owed.challenge;
+    this.#tagger = new Tagger(copy("client_key", owed.clientKey, KEY_BYTES));
+  }
+
+  /**
+   * Answers from the file that `History.toBytes` wrote for that session. One that is missing, damaged, too old or of
+   * another session gives the answer "not held".
+   */
+  answer(saved: Uint8Array = new Uint8Array()): Answer {
+    let evidence: Uint8Array;
+    try {
+      evidence = History.fromBytes(saved).evidence(this.challenge);
+    } catch (error) {
+      if (!(error instanceof SpotcheckError)) throw error;
+      evidence = notHeld();
+    }
+    return new Answer(this.#tagger, this.challenge.auditId, evidence);
+  }
+}

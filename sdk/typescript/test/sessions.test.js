@@ -1,0 +1,181 @@
+// Sessions played from Node against the real server.
+
+import assert from "node:assert/strict";
+import { execFile } from "node:child_process";
+import { randomUUID } from "node:crypto";
+import { readFile, writeFile } from "node:fs/promises";
+import { after, before, test } from "node:test";
+import { promisify } from "node:util";
+
+import { Code, ConnectError } from "@connectrpc/connect";
+import { Ending, Gate, Handoff, OwedChallenge, Pass, Recorder, Uploader } from "@spotcheck/sdk";
+import { connect } from "@spotcheck/sdk/node";
+import { Outcome, Reason } from "@spotcheck/sdk/v1";
+
+import { BUILD, startDemo } from "../example/dist/demo.js";
+import { advance, INITIAL, rules, STEPS } from "../example/dist/game.js";
+import { GAME, RULESET } from "../example/dist/shard.js";
+
+const run = promisify(execFile);
+const BOUNDED = { timeout: 60_000 };
+let demo, service, players;
+
+before(async () => {
+  demo = await startDemo();
+  [service, players] = [demo.serviceUrl, demo.evidenceUrl].map((url) => connect(url));
+}, BOUNDED);
+
+after(async () => {
+  service?.close();
+  players?.close();
+  await demo?.stop();
+});
+
+/** A player and its shard, with nothing between them. */
+class Session {
+  state = INITIAL;
+
+  static async open(playerId = randomUUID()) {
+    const { grant } = await service.shard.openSession({
+      game: GAME,
+      ruleset: RULESET,
+      playerId,
+      shardId: randomUUID(),
+    });
+    const { gate, message } = Gate.open(grant, rules.writeState(INITIAL));
+    const recorder = new Recorder(Pass.fromBytes(new Pass(grant).toBytes()), message);
+    return Object.assign(new Session(), { playerId, grant, gate, recorder });
+  }
+
+  step(step) {
+    const message = this.gate.serve(Uint8Array.of(Number(this.gate.served % 256n)));
+    this.state = advance(this.state, message.payload[0], step);
+    const diff = Uint8Array.of(STEPS.indexOf(step));
+    assert.equal(this.gate.accept(this.recorder.record(message, diff, () => rules.writeState(this.state))), "ok");
+    return this;
+  }
+
+  /** Ten cycles a lap, along the middle corridor, past the first gem and back. */
+  pace(laps) {
+    for (let cycle = 0; cycle < 10 * laps; cycle++) this.step(cycle % 10 < 5 ? "right" : "left");
+    return this;
+  }
+
+  /** Returns the closing challenges, oldest first, delivered and acknowledged. */
+  async close(ending = Ending.CLEAN) {
+    const { closed, run } = this.gate.close(ending);
+    await submit(run);
+    const { challenges } = await service.shard.closeSession({ counters: closed.counters, ending: closed.ending });
+    const deliveries = challenges.map((it) => closed.deliver(it));
+    await service.shard.acknowledgeChallenges({ acknowledgements: deliveries.map((it) => it.acknowledgement) });
+    return deliveries.map((it) => it.challenge).sort((left, right) => Number(left.fromCycle - right.fromCycle));
+  }
+
+  async finish() {
+    const challenges = await this.close();
+    for (const it of challenges) await new Uploader(players.transport).upload(this.recorder.answer(it));
+    return Promise.all(challenges.map((it) => verdict(it)));
+  }
+}
+
+async function submit(run) {
+  assert.deepEqual((await service.shard.submitCommitments({ runs: [run] })).refusals, []);
+}
+
+/** Waits for a verdict, past the one that says that no answer has come. */
+async function verdict({ auditId }) {
+  for (;;) {
+    const { audit } = await service.shard.awaitAudit({ auditId, wait: { seconds: 10n } });
+    if (audit.verdict && ![Reason.UNANSWERED, Reason.ABANDONED, Reason.UNDELIVERED].includes(audit.verdict.reason)) {
+      return audit.verdict;
+    }
+  }
+}
+
+const outcomes = (verdicts) => verdicts.map(({ outcome }) => Outcome[outcome]);
+
+test("an honest session passes", BOUNDED, async () => {
+  const session = (await Session.open()).pace(5);
+  assert.ok(session.state.score > 0);
+  assert.deepEqual(outcomes(await session.finish()), ["PASSED", "PASSED", "PASSED"]);
+});
+
+test("a step into a wall fails, at its cycle", BOUNDED, async () => {
+  const verdicts = await (await Session.open()).pace(3).step("up").step("down").finish();
+  assert.deepEqual(outcomes(verdicts), ["PASSED", "FAILED"]);
+  const { reason, rule, cycle } = verdicts[1];
+  assert.deepEqual([reason, rule, cycle], [Reason.RULE_VIOLATION, "wall", 31n]);
+});
+
+test("an edited score fails", BOUNDED, async () => {
+  const session = (await Session.open()).pace(1);
+  session.state = { ...session.state, score: 999 };
+  const [{ outcome, reason }] = await session.pace(1).finish();
+  assert.deepEqual([outcome, reason], [Outcome.FAILED, Reason.STATE_MISMATCH]);
+});
+
+test("a session that moves to another shard passes", BOUNDED, async () => {
+  const session = (await Session.open()).pace(3);
+  const stopped = session.gate.handOff();
+  await submit(stopped.run);
+  const handoff = Handoff.fromBytes(stopped.handoff.toBytes());
+  const request = { counters: handoff.counters, shardId: randomUUID(), requestId: randomUUID() };
+  session.gate = Gate.resume((await service.shard.takeOverSession(request)).grant, handoff);
+  assert.deepEqual(outcomes(await session.pace(1).finish()), ["PASSED", "PASSED"]);
+});
+
+test("a player who crashed is cleared by its saved history, and not by a damaged one", BOUNDED, async () => {
+  const crashed = (await Session.open()).pace(4);
+  const saved = crashed.recorder.history.toBytes();
+  await crashed.close(Ending.ABANDONED);
+  const owed = (await Session.open(crashed.playerId)).grant.owed.map((it) => new OwedChallenge(it));
+  assert.equal(owed.length, 2);
+  const uploader = new Uploader(demo.evidenceUrl);
+  await uploader.upload(owed[0].answer(saved));
+  await uploader.upload(owed[1].answer(saved.with(40, saved[40] ^ 1)));
+  assert.equal((await verdict(owed[0].challenge)).outcome, Outcome.PASSED);
+  assert.equal((await verdict(owed[1].challenge)).reason, Reason.EVIDENCE_NOT_HELD);
+});
+
+test("an upload goes on through lost replies, and stops at a refusal", BOUNDED, async () => {
+  const session = (await Session.open()).pace(1);
+  const [challenge] = await session.close();
+  let calls = 0;
+  const uploader = new Uploader({
+    async unary(...call) {
+      const isLost = ++calls < 4;
+      const reply = await players.transport.unary(...call);
+      if (isLost) throw new ConnectError("the reply was lost", Code.Unknown);
+      return reply;
+    },
+  });
+  const stranger = new OwedChallenge({ challenge, clientKey: new Uint8Array(32) });
+  await assert.rejects(uploader.upload(stranger.answer()), { code: Code.InvalidArgument });
+  assert.equal(calls, 1);
+  await assert.rejects(new Uploader(demo.evidenceUrl).upload(stranger.answer()), { code: Code.InvalidArgument });
+  await uploader.upload(session.recorder.answer(challenge));
+  assert.equal(calls, 4);
+  assert.equal((await verdict(challenge)).outcome, Outcome.PASSED);
+});
+
+test("spotcheck verify reproduces a saved history, or names the first cycle that it cannot", BOUNDED, async () => {
+  const session = (await Session.open()).pace(5);
+  const verify = async () => {
+    const file = `${session.grant.sessionId}.history`;
+    await writeFile(file, session.recorder.history.toBytes());
+    const words = ["verify", file, "--endpoint", demo.rulesUrl, "--build", BUILD, "--json"];
+    const { code = 0, stdout } = await run(process.env.SPOTCHECK, words).catch((error) => error);
+    return { code, ...JSON.parse(stdout) };
+  };
+  assert.deepEqual(await verify(), { code: 0, from_cycle: 0, to_cycle: 50, discrepancy: null });
+  session.step("up");
+  const { code, discrepancy } = await verify();
+  assert.deepEqual([code, discrepancy.kind, discrepancy.cycle], [3, "REJECTED", 51]);
+});
+
+test("the README's program passes its audit", BOUNDED, async () => {
+  const [, program] = /```js\n(.*?)```/s.exec(await readFile("README.md", "utf8"));
+  await writeFile("readme.js", program);
+  const env = { ...process.env, SERVICE_URL: demo.serviceUrl, EVIDENCE_URL: demo.evidenceUrl };
+  assert.equal((await run(process.execPath, ["readme.js"], { env, ...BOUNDED })).stdout, "PASSED\n");
+});
