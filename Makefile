@@ -38,7 +38,7 @@ test-rust: build
 
 # One build for both, since the benchmarks' dependencies change the features of the others.
 bench: SPOTCHECK := $(TARGET)/release/spotcheck
-bench:
+bench: tunnel-wasm
 	cargo build --locked --release --bins --benches
 	cargo bench --locked --benches --quiet
 	scripts/with-postgres $(PYTHON) scripts/bench.py

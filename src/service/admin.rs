@@ -37,7 +37,10 @@ impl Service {
             for (name, ruleset) in &game.rulesets {
                 let is_new = known.get(&game.name).is_none_or(|game| !game.rulesets.contains_key(name));
                 if is_new && let Err((field, problem)) = self.check_rules(ruleset).await {
-                    return Err(Fault::invalid(&format!("games.{}.rulesets.{name}.{field}", game.name), problem));
+                    return Err(Fault::invalid(
+                        &format!("games.{}.rulesets.{name}.{field}", game.name),
+                        problem,
+                    ));
                 }
             }
         }
