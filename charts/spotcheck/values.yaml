@@ -57,6 +57,8 @@ limits:
   callsPerAddress: 200
   concurrentCalls: 4096
   connections: 2048
+  # How many addresses it takes to fill the players' port. Make it 1 if a proxy hides their addresses.
+  addressShares: 8
   requestTimeout: 10s
   connectionAge: 30s
 

@@ -39,7 +39,10 @@ pub(crate) enum Parcel {
 #[derive(Debug)]
 pub(crate) enum Receipt {
     Refused(Fault),
-    Audit(Box<proto::Audit>),
+    Audit(
+        #[cfg_attr(not(feature = "server"), expect(dead_code, reason = "only the sidecar reads it"))]
+        Box<proto::Audit>,
+    ),
     Closed(Vec<proto::Challenge>),
 }
 

@@ -7,6 +7,7 @@ pub(crate) mod commitments;
 pub(crate) mod coverages;
 pub(crate) mod feed;
 pub(crate) mod games;
+mod id;
 pub(crate) mod measure;
 pub(crate) mod pool;
 pub(crate) mod private;

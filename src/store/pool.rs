@@ -145,6 +145,7 @@ fn is_from_database(fault: &Fault) -> bool {
     matches!(fault.reason(), ErrorReason::Unavailable | ErrorReason::Internal)
 }
 
+#[doc(hidden)]
 impl From<sqlx::Error> for Fault {
     fn from(error: sqlx::Error) -> Self {
         // Classes: connection, transaction state (a demoted primary), rollback, resources, locks, operator, system.

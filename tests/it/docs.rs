@@ -4,8 +4,16 @@ use std::{fs, path::Path};
 
 fn pages() -> Vec<(std::path::PathBuf, String)> {
     let docs = fs::read_dir("docs").unwrap().map(|entry| entry.unwrap().path());
-    let pages = docs.filter(|path| path.extension().is_some_and(|it| it == "md")).chain(["README.md".into()]);
+    let readmes = ["", "conformance", "examples/minigrid", "sdk/c", "sdk/python", "sdk/typescript"]
+        .map(|folder| Path::new(folder).join("README.md"));
+    let pages = docs.filter(|path| path.extension().is_some_and(|it| it == "md")).chain(readmes);
     pages.map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
+}
+
+/// As GitHub makes it.
+fn anchor_of(heading: &str) -> String {
+    let words = heading.trim_start_matches(['#', ' ']).to_lowercase().replace(' ', "-");
+    words.replace(|it: char| !it.is_alphanumeric() && !"-_".contains(it), "")
 }
 
 #[test]
@@ -25,10 +33,7 @@ fn every_link_leads_somewhere_and_the_readme_links_every_page() {
             let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
             let target = if file.is_empty() { path.clone() } else { path.with_file_name(file) };
             assert!(target.exists(), "{path:?} links to {link}");
-            let is_anchor = |line: &str| {
-                line.starts_with('#')
-                    && line.trim_start_matches(['#', ' ']).to_lowercase().replace(' ', "-") == anchor
-            };
+            let is_anchor = |line: &str| line.starts_with('#') && anchor_of(line) == anchor;
             assert!(
                 anchor.is_empty() || fs::read_to_string(target).unwrap().lines().any(is_anchor),
                 "{path:?} links to {link}"

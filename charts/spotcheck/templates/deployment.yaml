@@ -17,6 +17,7 @@
   "SPOTCHECK_CALLS_PER_ADDRESS" (int64 $values.limits.callsPerAddress)
   "SPOTCHECK_CONCURRENT_CALLS" (int64 $values.limits.concurrentCalls)
   "SPOTCHECK_CONNECTIONS" (int64 $values.limits.connections)
+  "SPOTCHECK_ADDRESS_SHARES" (int64 $values.limits.addressShares)
   "SPOTCHECK_REQUEST_TIMEOUT" $values.limits.requestTimeout
   "SPOTCHECK_CONNECTION_AGE" $values.limits.connectionAge
 }}

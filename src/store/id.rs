@@ -1,0 +1,46 @@
+//! Ids as `uuid` columns. These impls are hidden because the version of sqlx is no part of the crate's API.
+
+use sqlx::{
+    Decode, Encode, Postgres, Type,
+    encode::IsNull,
+    error::BoxDynError,
+    postgres::{PgArgumentBuffer, PgHasArrayType, PgTypeInfo, PgValueRef},
+};
+use uuid::Uuid;
+
+use crate::protocol::id::{AuditId, SessionId};
+
+macro_rules! as_uuid {
+    ($id:ty) => {
+        #[doc(hidden)]
+        impl Type<Postgres> for $id {
+            fn type_info() -> PgTypeInfo {
+                <Uuid as Type<Postgres>>::type_info()
+            }
+        }
+
+        #[doc(hidden)]
+        impl PgHasArrayType for $id {
+            fn array_type_info() -> PgTypeInfo {
+                Uuid::array_type_info()
+            }
+        }
+
+        #[doc(hidden)]
+        impl Encode<'_, Postgres> for $id {
+            fn encode_by_ref(&self, buffer: &mut PgArgumentBuffer) -> Result<IsNull, BoxDynError> {
+                Encode::<Postgres>::encode_by_ref(&self.0, buffer)
+            }
+        }
+
+        #[doc(hidden)]
+        impl Decode<'_, Postgres> for $id {
+            fn decode(value: PgValueRef<'_>) -> Result<Self, BoxDynError> {
+                Decode::<Postgres>::decode(value).map(Self)
+            }
+        }
+    };
+}
+
+as_uuid!(SessionId);
+as_uuid!(AuditId);
