@@ -8,6 +8,7 @@ from collections.abc import Iterator
 Figures = dict[str, float]
 Row = tuple[str, float, str]
 
+AUDIT_LIST, SESSION_LIST = "list_audits_ms", "list_sessions_ms"
 PER_CYCLE = "--sidecar --sessions 1000 --run-length 1 --batch 1 --callers 1000"
 
 
@@ -29,11 +30,11 @@ def ingestion() -> Iterator[Row]:
     crowded = bench("ingest --sessions 100000 --preload 30000000")
     yield "server MiB, 100,000 sessions", crowded["server_peak_mib"], "<= 256"
     yield "cost of a commitment, 10 times the sessions", usual[rate] / crowded[rate], "<= 1.5"
-    yield "list of sessions, 10 times as many", crowded["list_sessions_ms"] / usual["list_sessions_ms"], "<= 1.5"
+    yield "list of sessions, 10 times as many", crowded[SESSION_LIST] / usual[SESSION_LIST], "<= 1.5"
 
     full = bench("ingest --preload 300000000")
     yield "cost of a commitment, 10 times as many stored", usual[rate] / full[rate], "<= 1.5"
-    yield "list of audits, 10 times as many drawn", full["list_audits_ms"] / usual["list_audits_ms"], "<= 1.5"
+    yield "list of audits, 10 times as many drawn", full[AUDIT_LIST] / usual[AUDIT_LIST], "<= 1.5"
 
     three = bench("ingest --replicas 3 --callers 9 --preload 30000000")
     yield "three replicas, to one", three[rate] / usual[rate], ""
@@ -50,7 +51,7 @@ def audits() -> Iterator[Row]:
     full = bench("audit --preload 40000")
     rate = "cycles_per_second"
     yield "cost of an audit, 10 times as many finished", usual[rate] / full[rate], "<= 1.5"
-    yield "list of audits, 10 times as many finished", full["list_audits_ms"] / usual["list_audits_ms"], "<= 1.5"
+    yield "list of audits, 10 times as many finished", full[AUDIT_LIST] / usual[AUDIT_LIST], "<= 1.5"
     large = bench("audit --audit-cycle-length 2000")
     yield "cost of an audited cycle, 10 times the evidence", usual[rate] / large[rate], "<= 1.5"
 
@@ -63,7 +64,7 @@ def play() -> Iterator[Row]:
 
 
 def main() -> None:
-    """A missed target is reported and is no error: timings vary, and only a lost commitment or a wrong verdict is."""
+    """Timings vary, so a missed target is only reported. A lost commitment or a wrong verdict is an error."""
     rows = [*ingestion(), *audits(), *play()]
     print("\n| Figure | Measured | Target | |\n|---|---|---|---|")
     for name, value, target in rows:
