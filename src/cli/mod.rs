@@ -71,7 +71,9 @@ enum Command {
 /// Runs the command that the process was started with.
 pub fn run(rules: RuleBook) -> ExitCode {
     let command = Arguments::parse().command;
-    let result = process::block_on(async {
+    // A sidecar shares its machine with the game, and its memory should not grow with the number of cores.
+    let uses_all_cores = !matches!(command, Command::Sidecar(_));
+    let result = process::block_on(uses_all_cores, async {
         match command {
             Command::Demo(demo) => demo.run().await,
             Command::Dev(dev) => dev.run(rules).await,

@@ -74,8 +74,13 @@ pub(super) fn interruption() -> Result<impl Future<Output = Interrupted>> {
     })
 }
 
-pub(super) fn block_on(command: impl Future<Output = Result<()>>) -> Result<()> {
-    let runtime = tokio::runtime::Runtime::new()?;
+/// Runs the command with a worker thread for each core, or with one in all.
+pub(super) fn block_on(uses_all_cores: bool, command: impl Future<Output = Result<()>>) -> Result<()> {
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    if !uses_all_cores {
+        builder.worker_threads(1);
+    }
+    let runtime = builder.enable_all().build()?;
     let result = runtime.block_on(command);
     // Rules that never return must not keep the process alive.
     runtime.shutdown_background();

@@ -133,6 +133,9 @@ impl Pool {
 }
 
 async fn prepare(db: &mut Db) -> sqlx::Result<()> {
+    // A plan that is cached while a table is small would go on scanning all of it as it fills, until the next ANALYZE.
+    // The penalty on the scans that remain would set off the JIT compiler.
+    db.execute("SET enable_seqscan = off; SET jit = off").await?;
     // Else a statement that was given up keeps its backend for as long as it waits for a lock. Not every system has it.
     let _ = db.execute("SET client_connection_check_interval = '2s'").await;
     // A standby may lag, and "no such session" from it would make a shard drop good commitments.

@@ -168,3 +168,21 @@ async fn a_statement_that_is_given_up_leaves_no_backend_behind() {
     }
     await_count(&world.url, waiting, 0).await;
 }
+
+#[tokio::test]
+async fn plans_made_while_the_tables_are_small_do_not_scan_them() {
+    let world = World::new(policy()).await;
+    let mut play = Play::open(&world).await;
+    assert_passed(&play.verdict_at(10).await);
+    sql(&world.url, "ANALYZE").await;
+    for to in [20, 30, 40] {
+        assert_passed(&play.verdict_at(to).await);
+    }
+    // A backend reports its counts when it ends.
+    world.server.shutdown().await;
+    let backends = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'spotcheck'";
+    await_count(&world.url, backends, 0).await;
+    let tables = "SELECT count(*) FROM pg_stat_user_tables
+        WHERE relname IN ('audits', 'sessions', 'verdicts') AND idx_scan > 0 AND seq_tup_read = 0";
+    await_count(&world.url, tables, 3).await;
+}

@@ -12,7 +12,7 @@ use tokio::task::JoinSet;
 use super::{CYCLES_PER_SECOND, Figures, milliseconds, quantile, rig::Rig, runner::Track};
 use crate::{
     demo::report::all_audits,
-    proto::{self, audit_service_client::AuditServiceClient},
+    proto::{self, audit_service_client::AuditServiceClient, convert},
     protocol::{Cycle, parameters::Parameters},
 };
 
@@ -40,9 +40,16 @@ struct Record {
 }
 
 pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
-    // A short history keeps the bots small.
-    rig.apply(proto::Policy { history: Some(2), coverage: Some(options.coverage), ..Default::default() })
-        .await?;
+    rig.apply(proto::Policy {
+        // A short history keeps the bots small.
+        history: Some(2),
+        coverage: Some(options.coverage),
+        // A backlog should be measured, and not end the run. It can build up where the service does not see it, since
+        // a thousand bots share a connection.
+        answer_deadline: convert::duration(Duration::from_hours(24)),
+        ..Default::default()
+    })
+    .await?;
     let shards = (0..options.sessions).step_by(PLAYERS_PER_SHARD);
     let tracks = try_join_all(
         shards.map(|first| Track::open(rig, first..options.sessions.min(first + PLAYERS_PER_SHARD))),

@@ -63,7 +63,11 @@ impl Rig {
         let (mut targets, mut player_port, mut servers) = (Vec::new(), Target::new(""), Vec::new());
         for _ in 0..setup.replicas {
             let mut serve = own_command(&["serve", "--only-game", &game, "--player-listen=127.0.0.1:0"])?;
-            serve.args(["--calls-per-token=100000000", "--calls-per-address=100000000"]);
+            serve.args([
+                "--calls-per-token=100000000",
+                "--calls-per-address=100000000",
+                "--address-shares=1",
+            ]);
             serve.envs([
                 ("SPOTCHECK_DATABASE_URL", &url),
                 ("SPOTCHECK_ADMIN_TOKEN", &token),
