@@ -1,3 +1,5 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = spotcheck::testing::fuzz::chunk(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    spotcheck::testing::fuzz::chunk(bytes);
+});
