@@ -54,7 +54,7 @@ fuzz:
 	cargo fuzz --version >/dev/null 2>&1 || cargo install --locked --root .tools cargo-fuzz@0.13.2
 	for target in $(notdir $(wildcard fuzz/seeds/*)); do \
 		mkdir -p fuzz/corpus/$$target && PATH="$$PATH:$(CURDIR)/.tools/bin" cargo fuzz run --dev --sanitizer none $$target \
-			fuzz/corpus/$$target fuzz/seeds/$$target -- -max_total_time=$(SECONDS) -verbosity=0 -print_final_stats=1 || exit; \
+			fuzz/corpus/$$target fuzz/seeds/$$target -- -max_total_time=$(SECONDS) -verbosity=0 -print_funcs=0 -print_final_stats=1 || exit; \
 	done
 
 $(VENV)/installed: scripts/requirements.txt
