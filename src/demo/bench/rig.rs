@@ -119,7 +119,7 @@ impl Rig {
 
     /// The replicas' memory, and the latency of the lists that an operator opens.
     pub(super) async fn aftermath(&self, player_id: &str) -> io::Result<Figures> {
-        let mut client = AuditServiceClient::new(self.targets[0].connect()?);
+        let client = AuditServiceClient::new(self.targets[0].connect()?);
         let (mut audit_lists, mut session_lists) = (Vec::new(), Vec::new());
         let all = proto::AuditFilter { game: self.game.clone(), ..Default::default() };
         let failed = proto::AuditFilter { outcome: proto::Outcome::Failed.into(), ..all.clone() };
@@ -132,19 +132,15 @@ impl Rig {
                     page_size: 20,
                     ..Default::default()
                 };
-                attempt(client.list_audits(request)).await?;
+                insist(|| async { client.clone().list_audits(request.clone()).await }).await?;
             }
             audit_lists.push(milliseconds(started.elapsed()) / 3.0);
             let started = Instant::now();
             for player_id in ["", player_id] {
                 let (game, player_id) = (self.game.clone(), player_id.into());
-                attempt(client.list_sessions(proto::ListSessionsRequest {
-                    game,
-                    player_id,
-                    page_size: 20,
-                    ..Default::default()
-                }))
-                .await?;
+                let request =
+                    proto::ListSessionsRequest { game, player_id, page_size: 20, ..Default::default() };
+                insist(|| async { client.clone().list_sessions(request.clone()).await }).await?;
             }
             session_lists.push(milliseconds(started.elapsed()) / 2.0);
         }
