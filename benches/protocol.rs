@@ -7,7 +7,7 @@ use sha2::Sha256;
 use spotcheck::{testing::Case, *};
 
 const CYCLES: u64 = 20_000;
-const ROUNDS: usize = 15;
+const ROUNDS: usize = 61;
 
 struct Idle;
 

@@ -78,6 +78,7 @@ impl<'a> Step<'a> {
     }
 
     /// Appends this step to serialised evidence.
+    #[inline(always)]
     pub(crate) fn write(&self, out: &mut Vec<u8>) {
         let length = field_length(self.payload) + field_length(&self.message_tag.0) + field_length(self.diff);
         write_header(out, 3, length);
@@ -117,13 +118,17 @@ fn write_bytes(out: &mut Vec<u8>, field: u8, value: &[u8]) {
 }
 
 #[inline(always)]
-fn write_header(out: &mut Vec<u8>, field: u8, mut length: usize) {
-    out.push(field << 3 | WireType::LengthDelimited as u8);
-    while length >= 0x80 {
-        out.push(length as u8 | 0x80);
-        length >>= 7;
+fn write_header(out: &mut Vec<u8>, field: u8, length: usize) {
+    let key = field << 3 | WireType::LengthDelimited as u8;
+    // A recorder writes four of these in each cycle, so the usual ones go in one piece.
+    match length {
+        ..0x80 => out.extend_from_slice(&[key, length as u8]),
+        0x80..0x4000 => out.extend_from_slice(&[key, length as u8 | 0x80, (length >> 7) as u8]),
+        _ => {
+            out.push(key);
+            encoding::encode_varint(length as u64, out);
+        }
     }
-    out.push(length as u8);
 }
 
 #[inline(always)]

@@ -113,6 +113,8 @@ impl Recorder {
             return Err(OutOfOrder { expected: cycle, got: message.cycle });
         }
         self.cycle = cycle;
+        // Hashing first lets the processor do the copy below meanwhile.
+        let diff_tag = self.tagger.diff(cycle, &message.tag, diff);
         self.history.push(message, diff);
         let state_tag = if cycle == self.next_boundary {
             self.next_boundary += self.history.parameters().length();
@@ -121,8 +123,7 @@ impl Recorder {
         } else {
             self.collect_state_tag()
         };
-        let commitment =
-            Commitment { cycle, diff_tag: self.tagger.diff(cycle, &message.tag, diff), state_tag };
+        let commitment = Commitment { cycle, diff_tag, state_tag };
         // The gate served this message, so it has every commitment from more than `max_lag` cycles ago.
         if self.unacknowledged.len() == self.history.parameters().max_lag() as usize {
             self.unacknowledged.pop_front();

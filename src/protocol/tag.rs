@@ -77,15 +77,15 @@ impl Tagger {
     }
 
     pub(crate) fn message(&self, cycle: Cycle, payload: &[u8]) -> Tag {
-        self.tag(&[&prefix::<9>(0x01, cycle, &[]), payload])
+        self.tag(&[&[0x01], &cycle.to_be_bytes(), payload])
     }
 
     pub(crate) fn diff(&self, cycle: Cycle, message: &Tag, diff: &[u8]) -> Tag {
-        self.tag(&[&prefix::<25>(0x02, cycle, &message.0), diff])
+        self.tag(&[&[0x02], &cycle.to_be_bytes(), &message.0, diff])
     }
 
     pub(crate) fn state(&self, cycle: Cycle, message: &Tag, state: &[u8]) -> Tag {
-        self.tag(&[&prefix::<25>(0x03, cycle, &message.0), state])
+        self.tag(&[&[0x03], &cycle.to_be_bytes(), &message.0, state])
     }
 
     pub(crate) fn chunk(
@@ -109,15 +109,6 @@ impl Tagger {
         tag.copy_from_slice(&mac.finalize().into_bytes()[..TAG_BYTES]);
         Tag(tag)
     }
-}
-
-/// In one piece, since each update of the hash costs as much as hashing a dozen bytes.
-#[inline(always)]
-fn prefix<const N: usize>(kind: u8, cycle: Cycle, message: &[u8]) -> [u8; N] {
-    let mut bytes = [kind; N];
-    bytes[1..9].copy_from_slice(&cycle.to_be_bytes());
-    bytes[9..].copy_from_slice(message);
-    bytes
 }
 
 impl fmt::Debug for Tagger {

@@ -62,6 +62,18 @@ proptest! {
 }
 
 #[test]
+fn a_length_is_written_as_the_generated_type_does_where_it_takes_another_byte() {
+    for length in [0x7f, 0x80, 0x3fff, 0x4000, 0x20_0000] {
+        let (state, mut bytes) = (vec![7; length], Vec::new());
+        evidence::write_start(&mut bytes, 0, &state);
+        assert!(
+            bytes == generated(&Evidence { state: &state, ..Evidence::default() }).encode_to_vec(),
+            "{length}"
+        );
+    }
+}
+
+#[test]
 fn evidence_with_more_steps_than_the_audit_is_refused_before_it_fills_memory() {
     let bytes = Pair::new(4, 2, 1).play_to(6).evidence(0, 6);
     assert!(Evidence::read(&bytes, 7).is_ok());
