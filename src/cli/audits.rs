@@ -159,9 +159,9 @@ impl Audits {
 }
 
 async fn show(remote: &Remote, audit_id: String, waits: bool) -> Result<()> {
-    let (request, mut client) = (proto::GetAuditRequest { audit_id }, remote.audits()?);
+    let (request, client) = (proto::GetAuditRequest { audit_id }, remote.audits()?);
     loop {
-        let reply = remote.call(client.get_audit(request.clone())).await?;
+        let reply = remote.call_on(|| async { client.clone().get_audit(request.clone()).await }).await?;
         let audit = reply.audit.as_ref().context("the reply has no audit")?;
         if !waits || audit.phase() == Phase::Done {
             return if remote.json { print_message(&reply) } else { print_audit(audit, &reply.revisions) };
@@ -171,9 +171,9 @@ async fn show(remote: &Remote, audit_id: String, waits: bool) -> Result<()> {
 }
 
 async fn rerun(remote: &Remote, mut request: proto::RerunAuditsRequest) -> Result<()> {
-    let (mut client, mut queued) = (remote.audits()?, 0);
+    let (client, mut queued) = (remote.audits()?, 0);
     loop {
-        let reply = remote.call(client.rerun_audits(request.clone())).await?;
+        let reply = remote.call_on(|| async { client.clone().rerun_audits(request.clone()).await }).await?;
         (queued, request.page_token) = (queued + u64::from(reply.queued), reply.next_page_token);
         if request.page_token.is_empty() && remote.json {
             return print_json(&serde_json::json!({"queued": queued}));

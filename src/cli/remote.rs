@@ -1,8 +1,9 @@
 //! The flags of every command that calls a server.
 
-use std::path::PathBuf;
+use std::{path::PathBuf, time::Duration};
 
 use anyhow::{Result, anyhow};
+use backon::{ConstantBuilder, Retryable};
 use clap::Args;
 use tonic::{Response, Status};
 
@@ -12,11 +13,14 @@ use super::{
 };
 use crate::{
     proto::{
-        ErrorReason, MAX_REPLY_BYTES, admin_service_client::AdminServiceClient,
+        ErrorReason, Fault, MAX_REPLY_BYTES, admin_service_client::AdminServiceClient,
         audit_service_client::AuditServiceClient,
     },
     shard::{Connection, Target, connection::attempt},
 };
+
+const RETRIES: usize = 4;
+const RETRY_INTERVAL: Duration = Duration::from_millis(250);
 
 #[derive(Args)]
 pub(super) struct Remote {
@@ -47,10 +51,24 @@ impl Remote {
 
     /// Makes a call once, and says where to if nobody answers.
     pub(super) async fn call<T>(&self, call: impl Future<Output = Result<Response<T>, Status>>) -> Result<T> {
-        attempt(call).await.map_err(|fault| match fault.reason() {
+        attempt(call).await.map_err(|fault| self.explain(fault))
+    }
+
+    /// For one of a series of calls that are safe to repeat. A series can outlast a connection, or a replica.
+    pub(super) async fn call_on<T, F>(&self, mut call: impl FnMut() -> F) -> Result<T>
+    where
+        F: Future<Output = Result<Response<T>, Status>>,
+    {
+        let backoff = ConstantBuilder::new().with_delay(RETRY_INTERVAL).with_max_times(RETRIES);
+        let retried = (|| attempt(call())).retry(backoff).when(|fault| !fault.is_final());
+        retried.await.map_err(|fault| self.explain(fault))
+    }
+
+    fn explain(&self, fault: Fault) -> anyhow::Error {
+        match fault.reason() {
             ErrorReason::Unavailable => anyhow!("{}: {fault}", self.server),
             _ => fault.into(),
-        })
+        }
     }
 
     pub(super) fn target(&self) -> Result<Target> {

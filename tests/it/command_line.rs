@@ -95,6 +95,29 @@ async fn audits_are_listed_shown_and_requested_with_hostile_text_kept_as_text() 
     assert!(fail(&mut audits(&["show", "nonsense"])).await.contains("audit_id is not a UUID"));
 }
 
+#[tokio::test(flavor = "multi_thread")]
+async fn waiting_for_a_verdict_outlasts_a_connection() {
+    let world = World::new(policy()).await;
+    let proxy = Proxy::new(vec![Backend::Tcp(world.server.addresses().trusted)]).await;
+    let mut play = Play::open(&world).await;
+    play.play_to(5).forward().await;
+    let mut request =
+        spotcheck(&["audits", "--server", &target(proxy.address).address, "request", &play.id(), "--wait"]);
+    let cut_and_answer = async {
+        let challenge = play.challenge(5).await;
+        // The command's first call is not repeated, so its reply has to get through.
+        tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+        proxy.set(Link::Dropped);
+        tokio::time::sleep(std::time::Duration::from_millis(400)).await;
+        proxy.set(Link::Up);
+        play.answer(challenge).await;
+    };
+    assert_eq!(
+        tokio::join!(json(&mut request), cut_and_answer).0["audit"]["verdict"]["outcome"],
+        "OUTCOME_PASSED"
+    );
+}
+
 #[tokio::test]
 async fn dev_keeps_its_games_and_its_key_across_restarts() {
     let folder = tempfile::tempdir().unwrap();
