@@ -2,62 +2,97 @@
 
 import json
 import os
-import subprocess
 from collections.abc import Iterator
+from contextlib import ExitStack
+from subprocess import PIPE, Popen
 
 Figures = dict[str, float]
 Row = tuple[str, float, str]
 
 AUDIT_LIST, SESSION_LIST = "list_audits_ms", "list_sessions_ms"
+STORED = "--preload 30000000"
+# Short rounds add little to what is stored.
+SHORT = "ingest --seconds 2 --rounds 5"
 PER_CYCLE = "--sidecar --sessions 1000 --run-length 1 --batch 1 --callers 1000"
 
 
-def bench(arguments: str) -> Figures:
-    """Runs one benchmark on a PostgreSQL of its own, and prints all of its figures."""
-    command = [os.environ["SPOTCHECK"], "bench", *arguments.split(), "--json"]
-    figures: Figures = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
-    print(f"spotcheck bench {arguments}\n  {json.dumps(figures)}", flush=True)
-    return figures
+class Benchmark:
+    """One `spotcheck bench` on a PostgreSQL of its own, which measures only when it is given a turn."""
+
+    def __init__(self, arguments: str, stack: ExitStack) -> None:
+        self.arguments = arguments
+        self.figures: Figures = {}
+        command = [os.environ["SPOTCHECK"], "bench", *arguments.split(), "--json", "--take-turns"]
+        self.process = stack.enter_context(Popen(command, stdin=PIPE, stdout=PIPE, text=True))
+        self.wait()
+
+    def take_turn(self) -> None:
+        print(file=self.process.stdin, flush=True)
+        self.wait()
+
+    def wait(self) -> None:
+        """Returns when it asks for its next turn, or has given its figures."""
+        assert self.process.stdout
+        line = self.process.stdout.readline()
+        if line == "\n":
+            return
+        output = line + self.process.stdout.read()
+        if not output:
+            raise SystemExit(f"spotcheck bench {self.arguments} failed")
+        self.figures = json.loads(output)
+        print(f"spotcheck bench {self.arguments}\n  {json.dumps(self.figures)}", flush=True)
+
+
+def bench(*commands: str) -> list[Figures]:
+    """Alternates the rounds of these benchmarks, so that the machine's drift falls on all alike."""
+    with ExitStack() as stack:
+        benchmarks = [Benchmark(arguments, stack) for arguments in commands]
+        while unfinished := [benchmark for benchmark in benchmarks if not benchmark.figures]:
+            for benchmark in unfinished:
+                benchmark.take_turn()
+    if any(benchmark.process.returncode for benchmark in benchmarks):
+        raise SystemExit("a benchmark failed after giving its figures")
+    return [benchmark.figures for benchmark in benchmarks]
 
 
 def ingestion() -> Iterator[Row]:
-    usual = bench("ingest --baselines --preload 30000000")
+    [usual] = bench(f"ingest --baselines {STORED}")
     rate = "commitments_per_second"
     yield "ingestion, to COPY of a row each", usual["ratio_to_copy_of_rows"], ">= 10"
     yield "ingestion, to COPY of the same runs", usual["ratio_to_copy_of_runs"], ">= 0.5"
     yield "bytes a commitment", usual["bytes_per_commitment"], "<= 24"
 
-    crowded = bench("ingest --sessions 100000 --preload 30000000")
+    usual, crowded = bench(f"{SHORT} {STORED}", f"{SHORT} {STORED} --sessions 100000")
     yield "server MiB, 100,000 sessions", crowded["server_peak_mib"], "<= 256"
     yield "cost of a commitment, 10 times the sessions", usual[rate] / crowded[rate], "<= 1.5"
     yield "list of sessions, 10 times as many", crowded[SESSION_LIST] / usual[SESSION_LIST], "<= 1.5"
 
-    full = bench("ingest --preload 300000000")
+    full, usual = bench(f"{SHORT} --preload 300000000", f"{SHORT} {STORED}")
     yield "cost of a commitment, 10 times as many stored", usual[rate] / full[rate], "<= 1.5"
     yield "list of audits, 10 times as many drawn", full[AUDIT_LIST] / usual[AUDIT_LIST], "<= 1.5"
 
-    three = bench("ingest --replicas 3 --callers 9 --preload 30000000")
-    yield "three replicas, to one", three[rate] / usual[rate], ""
+    one, three = bench(f"{SHORT} --callers 9", f"{SHORT} --callers 9 --replicas 3")
+    yield "three replicas, to one", three[rate] / one[rate], ""
     yield "three replicas, share of statements waiting for a lock", three["lock_wait_share"], "<= 0.05"
 
-    single = bench(f"ingest {PER_CYCLE}")
+    [single] = bench(f"ingest {PER_CYCLE}")
     yield "calls a second of one commitment, through the sidecar", single[rate], ""
     yield "sidecar MiB, 1,000 sessions, a call for each commitment", single["sidecar_peak_mib"], "<= 32"
 
 
 def audits() -> Iterator[Row]:
-    usual = bench("audit --preload 4000")
-    yield "audits, times real time", usual["times_real_time"], ">= 5000"
-    full = bench("audit --preload 40000")
+    full, usual, large = bench(
+        "audit --preload 50000", "audit --preload 5000", "audit --audit-cycle-length 2000"
+    )
     rate = "cycles_per_second"
+    yield "audits, times real time", usual["times_real_time"], ">= 5000"
     yield "cost of an audit, 10 times as many finished", usual[rate] / full[rate], "<= 1.5"
     yield "list of audits, 10 times as many finished", full[AUDIT_LIST] / usual[AUDIT_LIST], "<= 1.5"
-    large = bench("audit --audit-cycle-length 2000")
     yield "cost of an audited cycle, 10 times the evidence", usual[rate] / large[rate], "<= 1.5"
 
 
 def play() -> Iterator[Row]:
-    figures = bench("play")
+    [figures] = bench("play")
     yield "play, commitments a second", figures["commitments_per_second"], ">= 594000"
     early, late = (figures[f"seal_to_verdict_{part}_quarter_p50_ms"] for part in ("second", "last"))
     yield "play, time to a verdict in the last quarter, to the second", late / early, "<= 1.5"

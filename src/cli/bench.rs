@@ -37,7 +37,7 @@ pub(super) struct Bench {
     /// How many replicas to start
     #[arg(long, default_value_t = 1, value_parser = value_parser!(u32).range(1..=16), conflicts_with = "server", global = true)]
     replicas: u32,
-    /// How long each round lasts [default: 4; for play, 120]
+    /// How long each round lasts [default: 4; for audit, 10; for play, 120]
     #[arg(long, value_parser = value_parser!(u64).range(1..=86_400), global = true)]
     seconds: Option<u64>,
     /// How many sessions [default: 10,000; for audit, 200; for play, 20,000]
@@ -46,6 +46,9 @@ pub(super) struct Bench {
     /// Print JSON
     #[arg(long, global = true)]
     json: bool,
+    /// Before each measurement, print an empty line and wait for one, so that two benchmarks can alternate
+    #[arg(long, hide = true, global = true)]
+    take_turns: bool,
 }
 
 #[derive(Subcommand)]
@@ -115,6 +118,7 @@ impl Bench {
             given,
             database_url: self.database_url.clone(),
             replicas: self.replicas as usize,
+            takes_turns: self.take_turns,
         })
         .await?;
         let figures = tokio::select! {
@@ -160,7 +164,7 @@ impl Bench {
                 ingest::run(rig, &options).await
             }
             Command::Audit { audit_cycle_length, preload, rounds: Rounds { rounds } } => {
-                let (sessions, round, rounds) = (sessions(200), seconds(4), rounds as usize);
+                let (sessions, round, rounds) = (sessions(200), seconds(10), rounds as usize);
                 audit::run(rig, &audit::Options { sessions, round, rounds, audit_cycle_length, preload })
                     .await
             }

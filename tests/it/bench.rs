@@ -32,13 +32,20 @@ async fn audit_and_play_get_verdicts() {
         "--sessions",
         "50",
         "--seconds",
-        "5",
+        "8",
         "--coverage",
         "1",
         "--database-url",
     ]);
     let figures = json(play.arg(empty_database().await)).await;
     assert!(figures["audits_passed"].as_f64() > Some(0.0), "{figures}");
+}
+
+#[tokio::test]
+async fn a_benchmark_that_takes_turns_ends_when_it_is_given_none() {
+    let mut command =
+        spotcheck(&["bench", "ingest", "--take-turns", "--sessions", "2", "--seconds", "1", "--batch", "2"]);
+    assert!(fail(command.args(["--database-url", &empty_database().await])).await.contains("no more turns"));
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -6,10 +6,12 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::{CYCLES_PER_SECOND, Figures, median, milliseconds, rig::Rig, runner::Track};
+use super::{CYCLES_PER_SECOND, Figures, median, milliseconds, patient_policy, rig::Rig, runner::Track};
 use crate::{proto, protocol::Cycle, shard::Ticket};
 
-const AUDITS_AT_ONCE: usize = 192;
+/// Enough that the pauses between polls leave the service no time to idle.
+const AUDITS_AT_ONCE: usize = 512;
+const AUDITS_PER_SESSION: usize = 3;
 const STALL_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub(crate) struct Options {
@@ -29,11 +31,12 @@ struct Load {
 }
 
 impl Load {
-    /// Returns the audits and the cycles a second.
+    /// Asks for audits for this long, and waits for the last verdict. Returns the audits and the cycles a second.
     async fn run(&mut self, duration: Duration) -> io::Result<(f64, f64)> {
         let (started, mut audits, mut cycles) = (Instant::now(), 0, 0);
-        while started.elapsed() < duration {
-            while self.requested.len() < AUDITS_AT_ONCE {
+        let at_once = AUDITS_AT_ONCE.min(AUDITS_PER_SESSION * self.track.runners.len());
+        while started.elapsed() < duration || !self.requested.is_empty() {
+            while started.elapsed() < duration && self.requested.len() < at_once {
                 self.turn = (self.turn + 1) % self.track.runners.len();
                 let ticket = self.track.shard.request_audit(&mut self.track.runners[self.turn].gate, None);
                 self.requested.insert(ticket.map_err(io::Error::other)?, Instant::now());
@@ -62,7 +65,7 @@ pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
         history: Some(3),
         max_lag: Some(1),
         coverage: Some(0.0),
-        ..Default::default()
+        ..patient_policy()
     })
     .await?;
     let mut track = Track::open(rig, 0..options.sessions).await?;
@@ -78,11 +81,12 @@ pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
     let mut load = Load { track, turn: 0, requested: HashMap::new(), finished: 0, latencies: Vec::new() };
     load.run(Duration::from_secs(1)).await?;
     while load.finished < options.preload {
-        load.run(Duration::from_secs(1)).await?;
+        load.run(Duration::from_secs(2)).await?;
     }
     let (before, mut rounds) = (load.finished, Vec::new());
     load.latencies.clear();
     for _ in 0..options.rounds {
+        rig.await_turn().await?;
         rounds.push(load.run(options.round).await?);
     }
     let cycles = median(rounds.iter().map(|round| round.1));
@@ -92,10 +96,7 @@ pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
         ("cycles_per_second", cycles),
         ("times_real_time", cycles / CYCLES_PER_SECOND as f64),
         ("request_to_verdict_p50_ms", median(load.latencies)),
-        (
-            "evidence_bytes_per_audit",
-            load.track.evidence_bytes as f64 / (load.finished + load.requested.len() as u64) as f64,
-        ),
+        ("evidence_bytes_per_audit", load.track.evidence_bytes as f64 / load.finished as f64),
     ];
     figures.extend(rig.aftermath("player-0").await?);
     Ok(figures)

@@ -10,7 +10,7 @@ use prost::bytes::Bytes;
 use tokio::task::JoinSet;
 
 use super::{
-    Figures, median,
+    Figures, median, patient_policy,
     rig::{Rig, peak_mebibytes},
 };
 use crate::{
@@ -101,9 +101,8 @@ impl Load {
 }
 
 pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
-    // Nobody answers the draws here, and their audits should not be given up in the middle of a measurement.
-    let week = convert::duration(Duration::from_hours(7 * 24));
-    rig.apply(proto::Policy { grace_period: week, silence_timeout: week, ..Default::default() }).await?;
+    // Nobody answers the draws here.
+    rig.apply(patient_policy()).await?;
     let ids = open_sessions(rig, options.sessions).await?;
     let spool = tempfile::tempdir()?;
     let sidecar = if options.through_sidecar { Some(rig.sidecar(spool.path()).await?) } else { None };
@@ -163,6 +162,7 @@ async fn measure(
     let (mut rates, mut log_bytes, mut packed, mut single) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     let (mut locked, mut active) = (0, 0);
     for _ in 0..options.rounds {
+        rig.await_turn().await?;
         let Some(probe) = probe.as_deref_mut() else {
             rates.push(load.run(options.round).await?);
             continue;

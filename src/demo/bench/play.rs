@@ -9,10 +9,10 @@ use std::{
 use futures_util::future::try_join_all;
 use tokio::task::JoinSet;
 
-use super::{CYCLES_PER_SECOND, Figures, milliseconds, quantile, rig::Rig, runner::Track};
+use super::{CYCLES_PER_SECOND, Figures, milliseconds, patient_policy, quantile, rig::Rig, runner::Track};
 use crate::{
     demo::report::all_audits,
-    proto::{self, audit_service_client::AuditServiceClient, convert},
+    proto::{self, audit_service_client::AuditServiceClient},
     protocol::{Cycle, parameters::Parameters},
 };
 
@@ -44,17 +44,22 @@ pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
         // A short history keeps the bots small.
         history: Some(2),
         coverage: Some(options.coverage),
-        // A backlog should be measured, and not end the run. It can build up where the service does not see it, since
-        // a thousand bots share a connection.
-        answer_deadline: convert::duration(Duration::from_hours(24)),
-        ..Default::default()
+        ..patient_policy()
     })
     .await?;
     let shards = (0..options.sessions).step_by(PLAYERS_PER_SHARD);
-    let tracks = try_join_all(
+    let mut tracks = try_join_all(
         shards.map(|first| Track::open(rig, first..options.sessions.min(first + PLAYERS_PER_SHARD))),
     )
     .await?;
+    // Each bot has a head start of its own, which spreads the ends of audit cycles over time.
+    for track in &mut tracks {
+        for runner in &mut track.runners {
+            runner.play(rand::random_range(0..Parameters::default().length()));
+            track.shard.forward(&mut runner.gate).map_err(io::Error::other)?;
+        }
+        track.shard.delivered().await;
+    }
     let (started, count) = (Instant::now(), tracks.len() as u32);
     let start_of = |index: usize| started + Duration::from_secs(1) / SLICES * index as u32 / count;
     let playing: JoinSet<_> = tracks
@@ -106,7 +111,8 @@ async fn play(mut track: Track, started: Instant, duration: Duration) -> io::Res
     let (mut record, mut acknowledgements) = (Record::default(), JoinSet::new());
     // When each runner forwarded the run that sealed a stretch, by the stretch's last cycle.
     let mut seals: Vec<HashMap<Cycle, Instant>> = vec![HashMap::new(); track.runners.len()];
-    for turn in (0..).take_while(|&turn| slice * turn < duration) {
+    // Bots that have fallen behind stop on time too, with fewer cycles played.
+    for turn in (0..).take_while(|&turn| started.elapsed().max(slice * turn) < duration) {
         let due = started + slice * turn;
         // A shard that is behind never sleeps, and must still let the others and the uploads run.
         tokio::task::yield_now().await;
@@ -130,10 +136,8 @@ async fn play(mut track: Track, started: Instant, duration: Duration) -> io::Res
                 .take_while(|&index| index < seals.len())
         };
         for index in own().collect::<Vec<_>>() {
-            // The first turns differ in length, which spreads the ends of audit cycles over time.
-            let cycles = if turn < SLICES { rand::random_range(1..=length) } else { CYCLES_PER_SECOND };
-            track.runners[index].play(cycles);
-            record.commitments += cycles;
+            track.runners[index].play(CYCLES_PER_SECOND);
+            record.commitments += CYCLES_PER_SECOND;
         }
         let now = Instant::now();
         for index in own().collect::<Vec<_>>() {

@@ -1,6 +1,11 @@
 //! The deployment that a benchmark runs against: the user's, or one of real processes that it starts.
 
-use std::{io, path::Path, process::Stdio, time::Instant};
+use std::{
+    io::{self, Write},
+    path::Path,
+    process::Stdio,
+    time::Instant,
+};
 
 use tokio::{
     io::{AsyncBufReadExt, BufReader},
@@ -21,13 +26,14 @@ use crate::{
 /// As for a small production server. `fsync` and `synchronous_commit` stay on.
 const POSTGRES_SETTINGS: [&str; 4] =
     ["shared_buffers=2GB", "min_wal_size=4GB", "max_wal_size=8GB", "wal_buffers=64MB"];
-const LIST_SAMPLES: usize = 40;
+const LIST_SAMPLES: usize = 100;
 
 pub(crate) struct Setup {
     /// The trusted port and the players' port of the user's deployment.
     pub given: Option<(Target, Target)>,
     pub database_url: Option<String>,
     pub replicas: usize,
+    pub takes_turns: bool,
 }
 
 pub(crate) struct Rig {
@@ -37,19 +43,22 @@ pub(crate) struct Rig {
     pub(super) targets: Vec<Target>,
     pub(super) player_port: Target,
     servers: Vec<Child>,
+    takes_turns: bool,
     database_url: Option<String>,
     _postgres: Option<PrivatePostgres>,
 }
 
 impl Rig {
     pub(crate) async fn start(setup: Setup) -> io::Result<Self> {
-        let (game, database_url) = (format!("bench-{:08x}", rand::random::<u32>()), setup.database_url);
-        if let Some((target, player_port)) = setup.given {
+        let game = format!("bench-{:08x}", rand::random::<u32>());
+        let Setup { given, database_url, replicas, takes_turns } = setup;
+        if let Some((target, player_port)) = given {
             return Ok(Self {
                 game,
                 targets: vec![target],
                 player_port,
                 servers: Vec::new(),
+                takes_turns,
                 database_url,
                 _postgres: None,
             });
@@ -61,7 +70,7 @@ impl Rig {
         schema::migrate(&url).await?;
         let [token, key] = [(); 2].map(|()| hex::encode(rand::random::<[u8; 32]>()));
         let (mut targets, mut player_port, mut servers) = (Vec::new(), Target::new(""), Vec::new());
-        for _ in 0..setup.replicas {
+        for _ in 0..replicas {
             let mut serve = own_command(&["serve", "--only-game", &game, "--player-listen=127.0.0.1:0"])?;
             serve.args([
                 "--calls-per-token=100000000",
@@ -78,7 +87,15 @@ impl Rig {
             player_port = target(&addresses["player_listen"]);
             servers.push(server);
         }
-        Ok(Self { game, targets, player_port, servers, database_url: Some(url), _postgres: postgres })
+        Ok(Self {
+            game,
+            targets,
+            player_port,
+            servers,
+            takes_turns,
+            database_url: Some(url),
+            _postgres: postgres,
+        })
     }
 
     pub(super) async fn apply(&self, policy: proto::Policy) -> io::Result<()> {
@@ -92,6 +109,18 @@ impl Rig {
             insist(apply).await?
         };
         Ok(())
+    }
+
+    /// Comes before each measurement. Where benchmarks take turns, it prints an empty line and waits for one.
+    pub(super) async fn await_turn(&self) -> io::Result<()> {
+        if !self.takes_turns {
+            return Ok(());
+        }
+        let wait = || {
+            writeln!(io::stdout())?;
+            io::stdin().lines().next().unwrap_or_else(|| Err(io::Error::other("no more turns were given")))
+        };
+        tokio::task::spawn_blocking(wait).await?.map(drop)
     }
 
     /// A connection of the benchmark's own, if it knows the database.
@@ -119,6 +148,7 @@ impl Rig {
 
     /// The replicas' memory, and the latency of the lists that an operator opens.
     pub(super) async fn aftermath(&self, player_id: &str) -> io::Result<Figures> {
+        self.await_turn().await?;
         let client = AuditServiceClient::new(self.targets[0].connect()?);
         let (mut audit_lists, mut session_lists) = (Vec::new(), Vec::new());
         let all = proto::AuditFilter { game: self.game.clone(), ..Default::default() };
