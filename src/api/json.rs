@@ -24,7 +24,7 @@ use crate::{
         audit_service_server::AuditService, reflect,
     },
     service::access::Caller,
-    store::pool::TENANT,
+    store::turns::TENANT,
 };
 
 type Extension = axum::Extension<Arc<Caller>>;

@@ -1,10 +1,10 @@
 //! Taking evidence in.
 
-use std::time::Duration;
+use std::{slice, sync::Arc, time::Duration};
 
 use sha2::{Digest, Sha256};
 
-use super::{Scope, Service, audit_not_found};
+use super::{Scope, Service, audit_not_found, group::MAX_MEMBER_BYTES};
 use crate::{
     proto::{
         ErrorReason,
@@ -21,6 +21,9 @@ use crate::{
 const MAX_UPLOADS: usize = 4;
 /// An upload may have this many chunks, and one more for each KiB.
 const FREE_CHUNKS: u64 = 1024;
+/// A quick answer often finds its audit locked by the shard's acknowledgement, which takes one commit.
+const SHORTCUT_TRIES: usize = 3;
+const SHORTCUT_PAUSE: Duration = Duration::from_millis(10);
 
 /// What became of a chunk. Each is committed, though the last two are reported as errors.
 #[derive(PartialEq)]
@@ -34,17 +37,44 @@ enum Taken {
 impl Service {
     /// Returns whether the audit needs no more of this upload.
     pub(crate) async fn upload_evidence(&self, scope: &Scope, chunk: Chunk) -> Result<bool> {
-        let result = self.store_chunk(scope, chunk).await;
+        let result = self.store_chunk(scope, chunk.into()).await;
         if result.as_ref().is_err_and(|fault| !fault.is_final()) {
             self.note_shed_upload();
         }
         result
     }
 
-    async fn store_chunk(&self, scope: &Scope, chunk: Chunk) -> Result<bool> {
+    pub(super) async fn write_answers(self: Arc<Self>) {
+        loop {
+            let (chunks, members) = self.answers.next().await;
+            members.answer(
+                self.store.evidence.run(async |db| uploads::add_first_and_whole(db, &chunks).await).await,
+            );
+        }
+    }
+
+    /// Returns false if the chunk has to take the long way.
+    async fn store_whole(&self, chunk: &Arc<Chunk>) -> Result<bool> {
+        for _ in 0..SHORTCUT_TRIES {
+            let stored = if chunk.data.len() <= MAX_MEMBER_BYTES {
+                self.answers.join(Arc::clone(chunk)).await?
+            } else {
+                let add = async |db: &mut _| uploads::add_first_and_whole(db, slice::from_ref(chunk)).await;
+                self.store.evidence.run(add).await?.pop().flatten()
+            };
+            if stored.is_some() {
+                return Ok(true);
+            }
+            tokio::time::sleep(SHORTCUT_PAUSE).await;
+        }
+        Ok(false)
+    }
+
+    async fn store_chunk(&self, scope: &Scope, chunk: Arc<Chunk>) -> Result<bool> {
         let (pool, audit) = (&self.store.evidence, chunk.audit);
         let session = pool.run(async |db| uploads::session_of(db, audit).await).await?;
-        let session = session.filter(|session| scope.covers(&session.game)).ok_or_else(audit_not_found)?;
+        let (session, is_fresh) =
+            session.filter(|(session, _)| scope.covers(&session.game)).ok_or_else(audit_not_found)?;
         let grant = self.keyring.grant(&session);
         if grant.is_err() {
             pool.run(async |db| uploads::note_missed(db, audit).await).await?;
@@ -57,11 +87,11 @@ impl Service {
         }
 
         let limit = session.parameters.max_evidence_bytes();
-        let is_whole = chunk.total <= limit
+        let is_first_and_whole = is_fresh
+            && chunk.total <= limit
             && chunk.total == chunk.data.len() as u64
             && Sha256::digest(&chunk.data)[..] == chunk.digest;
-        let taken = if is_whole && pool.run(async |db| uploads::add_first_and_whole(db, &chunk).await).await?
-        {
+        let taken = if is_first_and_whole && self.store_whole(&chunk).await? {
             Taken::Stored { is_complete: true }
         } else {
             let _turn = self.upload_turns[usize::from(audit.as_bytes()[15])].lock().await;

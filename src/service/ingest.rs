@@ -7,7 +7,10 @@ use std::{
 };
 
 use quick_cache::sync::Cache;
-use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
+use tokio::{
+    sync::{Mutex, OwnedSemaphorePermit, Semaphore, mpsc, oneshot},
+    time::timeout_at,
+};
 
 use super::{Scope, Service, coverage::PlayerKey, session_not_found};
 use crate::{
@@ -33,6 +36,9 @@ use crate::{
 const QUEUE_BYTES: usize = 64 << 20;
 const QUEUE_BATCHES: usize = 16_384;
 const TRANSACTION_BYTES: usize = 8 << 20;
+/// While another transaction is under way, a small one waits this long for more runs to share its commit.
+const LINGER: Duration = Duration::from_millis(25);
+const SMALL_TRANSACTION_BYTES: usize = 512 << 10;
 const CACHED_SESSIONS: usize = 250_000;
 
 pub(super) struct Ingest {
@@ -131,6 +137,8 @@ impl Service {
             let mut group = Vec::new();
             let mut receiver = self.ingest.receiver.lock().await;
             let (mut next, mut bytes) = (receiver.recv().await, 0);
+            let is_busy = self.store.ingest.usage().0 > 0;
+            let gathered = tokio::time::Instant::now() + LINGER;
             while let Some(batch) = next.take() {
                 // Whoever has given up was not acknowledged, and will send the runs again.
                 if !batch.reply.is_closed() {
@@ -139,6 +147,9 @@ impl Service {
                 }
                 if bytes < TRANSACTION_BYTES {
                     next = receiver.try_recv().ok();
+                }
+                if next.is_none() && is_busy && bytes < SMALL_TRANSACTION_BYTES {
+                    next = timeout_at(gathered, receiver.recv()).await.ok().flatten();
                 }
             }
             drop(receiver);

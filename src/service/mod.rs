@@ -7,6 +7,7 @@ mod catalog;
 mod coverage;
 mod evidence;
 mod export;
+mod group;
 mod housekeeping;
 mod ingest;
 mod judging;
@@ -33,13 +34,14 @@ use tokio_util::sync::CancellationToken;
 
 pub(crate) use self::access::Scope;
 use self::{
-    catalog::Catalog, ingest::Ingest, keys::Keyring, metrics::Metrics, pulse::Pulse, retention::Retention,
-    worker::Workers,
+    catalog::Catalog, group::Groups, ingest::Ingest, keys::Keyring, metrics::Metrics, pulse::Pulse,
+    retention::Retention, worker::Workers,
 };
 use crate::{
     proto::{ErrorReason, fault::Fault},
+    protocol::chunk::Chunk,
     rules::{Engines, RuleBook},
-    store::Store,
+    store::{Store, verdicts::Ruling},
 };
 
 pub(crate) struct Service {
@@ -57,6 +59,10 @@ pub(crate) struct Service {
     coverages: coverage::Coverages,
     unsaved: statistics::Unsaved,
     ingest: Ingest,
+    wishes: Groups<requests::Wish, requests::Begun>,
+    /// Whole answers, each in its first chunk.
+    answers: Groups<Arc<Chunk>, ()>,
+    rulings: Groups<Arc<Ruling>, bool>,
     pulse: Pulse,
     workers: Workers,
 }
@@ -86,6 +92,9 @@ impl Service {
             coverages: Default::default(),
             unsaved: Default::default(),
             ingest: Ingest::new(),
+            wishes: Groups::new(),
+            answers: Groups::new(),
+            rulings: Groups::new(),
             pulse: Pulse::default(),
             workers: Workers::new(),
         }
@@ -97,6 +106,9 @@ impl Service {
         for _ in 0..crate::store::INGEST_CONNECTIONS {
             tasks.spawn(Arc::clone(self).write_commitments());
         }
+        tasks.spawn(Arc::clone(self).write_requests());
+        tasks.spawn(Arc::clone(self).write_answers());
+        tasks.spawn(Arc::clone(self).write_verdicts());
         tasks.spawn(Arc::clone(self).keep_pulse());
         tasks.spawn(Arc::clone(self).dispatch_audits());
         tasks.spawn(Arc::clone(self).keep_house());

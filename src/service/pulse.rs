@@ -19,7 +19,7 @@ use crate::{proto::fault::Result, store::feed};
 
 const INTERVAL: Duration = Duration::from_millis(100);
 /// However often it is nudged.
-const SHORTEST_INTERVAL: Duration = Duration::from_millis(10);
+const SHORTEST_INTERVAL: Duration = Duration::from_millis(25);
 pub(super) const RETRY_INTERVAL: Duration = Duration::from_millis(500);
 
 #[derive(Default)]

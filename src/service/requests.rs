@@ -1,10 +1,11 @@
 //! Audits that a shard or an operator asks for.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use tokio::time::{Instant, timeout_at};
+use uuid::Uuid;
 
-use super::{Scope, Service, audit_not_found, sessions::session_closed};
+use super::{Scope, Service, audit_not_found, session_not_found, sessions::session_closed};
 use crate::{
     proto::{
         self, ErrorReason, Origin,
@@ -13,7 +14,11 @@ use crate::{
         fault::{Fault, Result},
         word::Word,
     },
-    protocol::{Cycle, MAX_CYCLE, id::AuditId, parameters::Parameters},
+    protocol::{
+        Cycle, MAX_CYCLE,
+        id::{AuditId, SessionId},
+        parameters::Parameters,
+    },
     store::{
         Db,
         audits::{self, Requested},
@@ -24,6 +29,19 @@ use crate::{
 
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
 const SHORTEST_POLL: Duration = Duration::from_millis(50);
+
+/// A request whose form has been checked.
+#[derive(Clone)]
+pub(super) struct Wish {
+    scope: Scope,
+    origin: Origin,
+    session: SessionId,
+    request_id: Option<Uuid>,
+    range: proto::AuditRange,
+}
+
+/// The audit of a wish, and whether it is new.
+pub(super) type Begun = Result<(proto::Audit, bool)>;
 
 impl Service {
     pub(crate) async fn request_audit(
@@ -41,38 +59,16 @@ impl Service {
                 format_args!("is {}, and must be from 1 to {MAX_CYCLE}", range.to_cycle),
             ));
         }
-        let create = async |db: &mut _| {
-            let session = scope.session(sessions::lock(db, id).await?)?;
-            if let Some(request_id) = request_id
-                && let Some(earlier) = audits::by_request(db, id, request_id).await?
-            {
-                return Ok((audits::get(db, earlier).await?, false));
-            }
-            if session.counters.is_some() {
-                return Err(session_closed());
-            }
-            let stored = commitments::last_cycle(db, &session).await?;
-            let to = if range.to_cycle == 0 { stored } else { range.to_cycle };
-            if origin == Origin::Operator && !(1..=stored).contains(&to) {
-                return Err(Fault::new(
-                    ErrorReason::NotCommitted,
-                    format!("the session's last stored cycle is {stored}"),
-                ));
-            }
-            let wanted = start(&session.parameters, range.start, to, stored)?;
-            let anchored = anchor(db, &session, wanted, to, stored).await?;
-            let audit = Requested {
-                origin,
-                request_id,
-                from: anchored.unwrap_or(wanted),
-                to,
-                is_issued: anchored.is_some(),
+        let wish = Wish { scope: scope.clone(), origin, session: id, request_id, range };
+        let mut begun = self.wishes.join(wish.clone()).await?;
+        if begun.is_none() {
+            let alone = async |db: &mut _| {
+                let session = sessions::lock(db, id).await?;
+                begin(db, &[wish], session.as_slice()).await
             };
-            let id = audits::insert_requested(db, &session, &audit).await?;
-            Ok((audits::get(db, id).await?, true))
-        };
-        let (audit, is_new) = self.store.control.transaction(create).await?;
-        let audit = audit.ok_or_else(audit_not_found)?;
+            begun = self.store.control.transaction(alone).await?.pop().flatten();
+        }
+        let (audit, is_new) = begun.ok_or_else(session_not_found)??;
         if is_new {
             self.metrics.audits.with_label_values(&[&audit.game, origin.word()]).inc();
             self.pulse.nudge();
@@ -83,6 +79,18 @@ impl Service {
             ));
         }
         Ok(audit)
+    }
+
+    pub(super) async fn write_requests(self: Arc<Self>) {
+        loop {
+            let (wishes, members) = self.wishes.next().await;
+            let together = async |db: &mut _| {
+                let ids: Vec<_> = wishes.iter().map(|wish| wish.session).collect();
+                let sessions = sessions::lock_free(db, &ids).await?;
+                begin(db, &wishes, &sessions).await
+            };
+            members.answer(self.store.control.transaction(together).await);
+        }
     }
 
     pub(crate) async fn await_audit(
@@ -106,6 +114,54 @@ impl Service {
             }
         }
     }
+}
+
+/// Leaves a wish out if its session is not among the `locked` ones, or if it repeats one before it.
+async fn begin(db: &mut Db, wishes: &[Wish], locked: &[Session]) -> Result<Vec<Option<Begun>>> {
+    let keys: Vec<_> = wishes.iter().map(|wish| (wish.session, wish.request_id)).collect();
+    let earlier = audits::by_requests(db, &keys).await?;
+    let (mut fresh, mut decided) = (Vec::new(), Vec::new());
+    for (place, (wish, earlier)) in wishes.iter().zip(earlier).enumerate() {
+        let is_repeat = wish.request_id.is_some() && keys[..place].contains(&keys[place]);
+        let session = locked.iter().find(|session| session.id == wish.session);
+        decided.push(match (session, earlier) {
+            (None, _) => None,
+            (Some(session), _) if !wish.scope.covers(&session.game) => Some(Err(session_not_found())),
+            (_, Some(earlier)) => Some(Ok((earlier, false))),
+            _ if is_repeat => None,
+            (Some(session), None) => Some(plan(db, wish, session).await?.map(|audit| {
+                let id = audit.id;
+                fresh.push(audit);
+                (id, true)
+            })),
+        });
+    }
+    audits::insert_requested(db, &fresh).await?;
+    let ids: Vec<_> = decided.iter().flatten().flatten().map(|&(id, _)| id).collect();
+    let stored = audits::get_many(db, &ids).await?;
+    let read = |(id, is_new)| Ok((stored.get(&id).cloned().ok_or_else(audit_not_found)?, is_new));
+    Ok(decided.into_iter().map(|it| it.map(|decided| decided.and_then(read))).collect())
+}
+
+/// The outer error is the database's, and the inner one a refusal of this wish alone.
+async fn plan(db: &mut Db, wish: &Wish, session: &Session) -> Result<Result<Requested>> {
+    let &Wish { origin, request_id, range, .. } = wish;
+    if session.counters.is_some() {
+        return Ok(Err(session_closed()));
+    }
+    let stored = commitments::last_cycle(db, session).await?;
+    let to = if range.to_cycle == 0 { stored } else { range.to_cycle };
+    if origin == Origin::Operator && !(1..=stored).contains(&to) {
+        let message = format!("the session's last stored cycle is {stored}");
+        return Ok(Err(Fault::new(ErrorReason::NotCommitted, message)));
+    }
+    let wanted = match start(&session.parameters, range.start, to, stored) {
+        Ok(wanted) => wanted,
+        Err(fault) => return Ok(Err(fault)),
+    };
+    let anchored = anchor(db, session, wanted, to, stored).await?;
+    let (id, from, is_issued) = (AuditId(Uuid::now_v7()), anchored.unwrap_or(wanted), anchored.is_some());
+    Ok(Ok(Requested { id, session: session.id, origin, request_id, from, to, is_issued }))
 }
 
 /// Where the caller wants the audit to start, but no earlier than any challenge could oblige the client to hold.

@@ -1,9 +1,10 @@
 //! Turning a finding into a stored verdict, with all that follows from one.
 
-use std::sync::Arc;
+use std::{slice, sync::Arc};
 
 use super::{
     Service,
+    group::MAX_MEMBER_BYTES,
     statistics::Counted,
     waiting::{LATE_RUNS, backoff},
 };
@@ -15,10 +16,11 @@ use crate::{
         verdict::{Finding, Outcome, Reason},
     },
     store::{
-        commitments::Commitments,
+        commitments::{Commitments, Rows},
         coverages,
         queue::{self, Job, Next},
         tallies::Counter,
+        verdicts::{self, IfLocked, Ruling},
     },
 };
 
@@ -61,6 +63,9 @@ impl Service {
             && matches!(finding.reason, Some(Reason::RulesUnavailable | Reason::KeyUnavailable));
         let is_new = !is_setback
             && (reason != job.reason || job.judged_under.as_deref() != Some(job.ruleset()) || has_left_trial);
+        if !is_new {
+            return self.store.work.run(async |db| queue::release(db, job, &next).await).await;
+        }
         let earlier = (job.revision > 0).then_some(Counted {
             outcome: job.outcome,
             reason: job.reason,
@@ -68,37 +73,44 @@ impl Service {
         });
         let verdict = Counted { outcome: finding.outcome().into(), reason, is_trial: false };
         let bears_on_raise = verdict.is_against_player() || earlier.is_some_and(Counted::is_against_player);
+        let ruling = Arc::new(Ruling { job: job.clone(), finding, from, commitments, next });
+        let bytes: usize = ruling.commitments.runs.iter().map(Rows::size_of).sum();
+        let mut written = None;
+        if !bears_on_raise && bytes <= MAX_MEMBER_BYTES {
+            written = self.rulings.join(Arc::clone(&ruling)).await?;
+        }
+        if written.is_none() {
+            written = self.write_alone(&ruling, bears_on_raise.then_some(game)).await?;
+        }
+        if let Some(is_trial) = written {
+            self.announce(job, &ruling.finding, Counted { is_trial, ..verdict }, earlier);
+        }
+        Ok(())
+    }
+
+    pub(super) async fn write_verdicts(self: Arc<Self>) {
+        loop {
+            let (rulings, members) = self.rulings.next().await;
+            members.answer(
+                self.store.work.run(async |db| verdicts::add(db, &rulings, IfLocked::Skip).await).await,
+            );
+        }
+    }
+
+    /// Adds the verdict, and reviews the player's raised coverage in `raise_in`. Or else gives the audit back.
+    async fn write_alone(&self, ruling: &Arc<Ruling>, raise_in: Option<&Game>) -> Result<Option<bool>> {
+        let Ruling { job, next, .. } = &**ruling;
         let write = async |db: &mut _| {
-            let is_trial = if is_new {
-                queue::judge(db, job, &finding, from, &commitments.runs, &next).await?
-            } else {
-                None
-            };
-            match is_trial {
-                None => queue::release(db, job, &next).await?,
-                Some(_) if bears_on_raise => {
-                    coverages::review_raise(
-                        db,
-                        &game.name,
-                        &job.session.player_id,
-                        game.policy.raised_period,
-                    )
+            let is_trial = verdicts::add(db, slice::from_ref(ruling), IfLocked::Wait).await?.pop().flatten();
+            if is_trial.is_none() {
+                queue::release(db, job, next).await?;
+            } else if let Some(game) = raise_in {
+                coverages::review_raise(db, &game.name, &job.session.player_id, game.policy.raised_period)
                     .await?;
-                }
-                Some(_) => {}
             }
             Ok(is_trial)
         };
-        // The usual verdict is one statement, and needs no transaction around it.
-        let written = if bears_on_raise {
-            self.store.work.transaction(write).await
-        } else {
-            self.store.work.run(write).await
-        };
-        if let Some(is_trial) = written? {
-            self.announce(job, &finding, Counted { is_trial, ..verdict }, earlier);
-        }
-        Ok(())
+        self.store.work.transaction(write).await
     }
 
     fn announce(&self, job: &Job, finding: &Finding, verdict: Counted, earlier: Option<Counted>) {

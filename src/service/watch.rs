@@ -81,7 +81,7 @@ impl Service {
         earliest.sort_unstable_by_key(|item| (item.audit, item.next_cycle));
         earliest.dedup_by_key(|item| item.audit);
         let record = async |db: &mut _| challenges::acknowledge(db, scope.game(), &earliest).await;
-        let known: HashSet<_> = self.store.control.transaction(record).await?.into_iter().collect();
+        let known: HashSet<_> = self.store.control.run(record).await?.into_iter().collect();
         let fault = |item: Result<Acknowledgement>| match item {
             Ok(item) => (!known.contains(&item.audit)).then(audit_not_found),
             Err(fault) => Some(fault),

@@ -11,15 +11,15 @@ use tracing::Instrument;
 
 use super::{Service, pulse::RETRY_INTERVAL};
 use crate::store::{
-    pool::TENANT,
     queue::{self, Job, LEASE},
+    turns::TENANT,
 };
 
 /// Each game has slots of its own, so its slow rules hold up nobody else.
-const SLOTS_PER_GAME: i32 = 16;
+const SLOTS_PER_GAME: i32 = 32;
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// A claim costs about the same for one audit as for many.
-const SHORTEST_POLL_INTERVAL: Duration = Duration::from_millis(8);
+const SHORTEST_POLL_INTERVAL: Duration = Duration::from_millis(20);
 /// The evidence that may be in memory at once: in all, and of one game. The latter is the most that a policy allows.
 const EVIDENCE_BYTES: usize = 160 << 20;
 const EVIDENCE_BYTES_PER_GAME: usize = 128 << 20;

@@ -23,7 +23,7 @@ use crate::{
 pub(crate) const LOAD_BYTES: usize = 4 << 20;
 /// The largest run on top of these bytes still fits into one request.
 const REQUEST_BYTES: usize = MAX_BATCH_BYTES / 4;
-const CALLS_AT_ONCE: usize = 16;
+const CALLS_AT_ONCE: usize = 64;
 
 /// A call that may wait in a queue.
 #[derive(Clone, Debug)]

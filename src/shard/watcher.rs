@@ -17,8 +17,8 @@ use super::{
 };
 use crate::proto;
 
-/// Between the starts of two polls, unless a flush is waiting.
-const SHORTEST_INTERVAL: Duration = Duration::from_millis(20);
+/// Between the starts of two polls, unless a flush is waiting. A poll costs about the same for one item as for many.
+const SHORTEST_INTERVAL: Duration = Duration::from_millis(100);
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 const BEHIND_AFTER: Duration = Duration::from_secs(1);
 /// The most that one reply holds.

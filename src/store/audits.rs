@@ -1,9 +1,14 @@
 //! Creating and reading audits.
 
+use std::collections::HashMap;
+
 use sqlx::{QueryBuilder, Row, postgres::PgRow};
 use uuid::Uuid;
 
-use super::{Db, row::Columns, sessions::Session};
+use super::{
+    Db,
+    row::{Columns, column},
+};
 use crate::{
     proto::{self, fault::Result, word::Word},
     protocol::{
@@ -45,6 +50,8 @@ pub(crate) struct Draw {
 
 /// An audit that somebody has asked for.
 pub(crate) struct Requested {
+    pub id: AuditId,
+    pub session: SessionId,
     pub origin: proto::Origin,
     pub request_id: Option<Uuid>,
     pub from: Cycle,
@@ -60,8 +67,6 @@ pub(crate) async fn insert_draws(db: &mut Db, mut draws: Vec<Draw>) -> Result<Ve
     // One order for all transactions, so that two with the same draws cannot deadlock.
     draws.sort_unstable();
     draws.dedup();
-    let column =
-        |read: fn(&Stretch) -> u64| draws.iter().map(|draw| read(&draw.stretch) as i64).collect::<Vec<_>>();
     let query = sqlx::query_as(
         "INSERT INTO audits (id, session_id, game, player_id, match_id, shard_id, origin, stretch, from_cycle,
              to_cycle, phase, is_issued, offer_at, due_at)
@@ -78,42 +83,60 @@ pub(crate) async fn insert_draws(db: &mut Db, mut draws: Vec<Draw>) -> Result<Ve
          ON CONFLICT (session_id, stretch) DO NOTHING
          RETURNING game, to_cycle - from_cycle",
     )
-    .bind(draws.iter().map(|_| Uuid::now_v7()).collect::<Vec<_>>())
-    .bind(draws.iter().map(|draw| draw.session).collect::<Vec<_>>())
-    .bind(column(|stretch| stretch.index))
-    .bind(column(|stretch| stretch.from))
-    .bind(column(|stretch| stretch.to));
+    .bind(column(&draws, |_| Uuid::now_v7()))
+    .bind(column(&draws, |draw| draw.session))
+    .bind(column(&draws, |draw| draw.stretch.index as i64))
+    .bind(column(&draws, |draw| draw.stretch.from as i64))
+    .bind(column(&draws, |draw| draw.stretch.to as i64));
     Ok(query.fetch_all(db).await?)
 }
 
-/// The session must be locked.
-pub(crate) async fn insert_requested(db: &mut Db, session: &Session, audit: &Requested) -> Result<AuditId> {
-    let query = sqlx::query_scalar(
+/// Their sessions must be locked.
+pub(crate) async fn insert_requested(db: &mut Db, audits: &[Requested]) -> Result<()> {
+    sqlx::query(
         "INSERT INTO audits (id, session_id, game, player_id, match_id, shard_id, origin, request_id, from_cycle,
              to_cycle, is_issued, phase, offer_at, due_at)
-         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, CASE WHEN $11 THEN 'CHALLENGING' ELSE 'WAITING' END,
-             CASE WHEN $11 THEN now() END,
-             now() + CASE WHEN $11 THEN (SELECT least(grace_period, silence_timeout) FROM games WHERE name = $3)
-                 ELSE '0' END)
-         RETURNING id",
+         SELECT r.id, r.session_id, s.game, s.player_id, s.match_id, s.shard_id, r.origin, r.request_id, r.from_cycle,
+             r.to_cycle, r.is_issued, CASE WHEN r.is_issued THEN 'CHALLENGING' ELSE 'WAITING' END,
+             CASE WHEN r.is_issued THEN now() END,
+             now() + CASE WHEN r.is_issued THEN least(g.grace_period, g.silence_timeout) ELSE '0' END
+         FROM unnest($1, $2, $3, $4, $5, $6, $7) r (id, session_id, origin, request_id, from_cycle, to_cycle, is_issued)
+         CROSS JOIN LATERAL (SELECT game, player_id, match_id, shard_id FROM sessions WHERE id = r.session_id LIMIT 1) s
+         JOIN games g ON g.name = s.game",
     )
-    .bind(Uuid::now_v7())
-    .bind(session.id)
-    .bind(&session.game)
-    .bind(&session.player_id)
-    .bind(&session.match_id)
-    .bind(&session.shard_id)
-    .bind(audit.origin.word())
-    .bind(audit.request_id)
-    .bind(audit.from as i64)
-    .bind(audit.to as i64)
-    .bind(audit.is_issued);
-    Ok(query.fetch_one(db).await?)
+    .bind(column(audits, |audit| audit.id))
+    .bind(column(audits, |audit| audit.session))
+    .bind(column(audits, |audit| audit.origin.word()))
+    .bind(column(audits, |audit| audit.request_id))
+    .bind(column(audits, |audit| audit.from as i64))
+    .bind(column(audits, |audit| audit.to as i64))
+    .bind(column(audits, |audit| audit.is_issued))
+    .execute(db)
+    .await?;
+    Ok(())
 }
 
-pub(crate) async fn by_request(db: &mut Db, session: SessionId, request_id: Uuid) -> Result<Option<AuditId>> {
-    let query = sqlx::query_scalar("SELECT id FROM audits WHERE session_id = $1 AND request_id = $2");
-    Ok(query.bind(session).bind(request_id).fetch_optional(db).await?)
+/// The audit that each request has begun before.
+pub(crate) async fn by_requests(
+    db: &mut Db,
+    requests: &[(SessionId, Option<Uuid>)],
+) -> Result<Vec<Option<AuditId>>> {
+    let query = sqlx::query_scalar(
+        "SELECT (SELECT id FROM audits WHERE session_id = r.session_id AND request_id = r.request_id)
+         FROM unnest($1, $2) WITH ORDINALITY r (session_id, request_id, place) ORDER BY place",
+    );
+    Ok(query.bind(column(requests, |it| it.0)).bind(column(requests, |it| it.1)).fetch_all(db).await?)
+}
+
+pub(crate) async fn get_many(db: &mut Db, ids: &[AuditId]) -> Result<HashMap<AuditId, proto::Audit>> {
+    let query = sqlx::query(concat!(select_audits!(), " WHERE a.id = ANY($1)"));
+    query
+        .bind(ids)
+        .fetch_all(db)
+        .await?
+        .iter()
+        .map(|row| Ok((row.try_get("id")?, read_audit(row)?)))
+        .collect()
 }
 
 pub(crate) async fn get(db: &mut Db, id: AuditId) -> Result<Option<proto::Audit>> {

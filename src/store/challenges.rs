@@ -7,7 +7,8 @@ use uuid::Uuid;
 
 use super::{
     Db,
-    row::{Columns, interval},
+    pool::be_durable,
+    row::{Columns, column, interval},
     sessions::{self, Session},
 };
 use crate::{
@@ -104,7 +105,7 @@ pub(crate) async fn run_clocks(
     Ok(())
 }
 
-/// Records deliveries, one for each audit, and returns the audits that exist.
+/// Records deliveries durably, one for each audit, and returns the audits that exist.
 ///
 /// A worker looks at each half a second later, by when most have their evidence and need no second look.
 pub(crate) async fn acknowledge(
@@ -112,7 +113,7 @@ pub(crate) async fn acknowledge(
     game: Option<&str>,
     items: &[Acknowledgement],
 ) -> Result<Vec<AuditId>> {
-    let query = sqlx::query_scalar(
+    let query = sqlx::query_scalar(concat!(
         "WITH known AS MATERIALIZED (
              SELECT a.id, k.next_cycle, a.is_news
              FROM unnest($1::uuid[], $2::bigint[]) k (id, next_cycle)
@@ -130,10 +131,12 @@ pub(crate) async fn acknowledge(
              due_at = CASE WHEN is_news THEN least(due_at, now() + interval '500 ms') ELSE due_at END,
              phase = CASE WHEN is_news AND phase <> 'CHECKING' THEN 'DELIVERED' ELSE phase END
          FROM known WHERE a.id = known.id AND a.id = ANY($1)
-         RETURNING a.id",
-    )
-    .bind(items.iter().map(|item| item.audit).collect::<Vec<_>>())
-    .bind(items.iter().map(|item| item.next_cycle as i64).collect::<Vec<_>>())
+         RETURNING a.id, (",
+        be_durable!(),
+        ")"
+    ))
+    .bind(column(items, |item| item.audit))
+    .bind(column(items, |item| item.next_cycle as i64))
     .bind(game);
     Ok(query.fetch_all(db).await?)
 }

@@ -19,11 +19,13 @@ pub(crate) mod sessions;
 pub(crate) mod tallies;
 pub(crate) mod tokens;
 pub(crate) mod trials;
+pub(crate) mod turns;
 pub(crate) mod uploads;
+pub(crate) mod verdicts;
 
 use sqlx::postgres::PgConnectOptions;
 
-use self::pool::Pool;
+use self::pool::{Plans, Pool};
 use crate::proto::fault::{Fault, Result};
 
 pub(crate) type Db = sqlx::PgConnection;
@@ -47,13 +49,13 @@ impl Store {
     /// Connects to nothing until it is used.
     pub(crate) fn new(url: &str) -> Result<Self> {
         let options = connect_options(url)?;
-        let pool = |name, size| Pool::new(name, options.clone(), size);
+        let pool = |name, size| Pool::new(name, options.clone(), size, Plans::Once);
         Ok(Self {
             ingest: pool("ingest", INGEST_CONNECTIONS),
             control: pool("control", 6),
             evidence: pool("evidence", 4),
             work: pool("work", 5),
-            query: pool("query", 3),
+            query: Pool::new("query", options, 3, Plans::AsNeeded),
         })
     }
 

@@ -1,19 +1,15 @@
 //! Connections that survive a database which stalls, restarts or fails over.
 
-use std::{
-    collections::HashMap,
-    sync::{Arc, Mutex, PoisonError},
-    time::Duration,
-};
+use std::time::Duration;
 
 use sqlx::{
     Connection, Executor, PgPool, Postgres,
     pool::PoolConnection,
     postgres::{PgConnectOptions, PgPoolOptions},
 };
-use tokio::{sync::Semaphore, time::timeout};
+use tokio::time::timeout;
 
-use super::Db;
+use super::{Db, turns::Turns};
 use crate::proto::{
     ErrorReason,
     fault::{Fault, Result},
@@ -32,7 +28,7 @@ macro_rules! be_durable {
 }
 pub(super) use be_durable;
 
-/// Every setting is local to the transaction, as PgBouncer needs. The timeouts free the locks of a replica that freezes.
+/// The timeouts free the locks of a replica that freezes.
 const BEGIN: &str = concat!(
     "BEGIN ISOLATION LEVEL READ COMMITTED;
      SET LOCAL idle_in_transaction_session_timeout = '5s';
@@ -40,16 +36,19 @@ const BEGIN: &str = concat!(
     be_durable!()
 );
 
-tokio::task_local! {
-    /// On whose behalf the current task uses the database: a game, as a rule.
-    pub(crate) static TENANT: Arc<str>;
+/// When statements are planned.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Plans {
+    /// For statements that go by key, where planning costs more than running.
+    Once,
+    /// For filters, whose best index depends on their values.
+    AsNeeded,
 }
 
 pub(crate) struct Pool {
     pub name: &'static str,
     connections: PgPool,
-    /// Each tenant queues here first, so one that floods is never more than a pool's worth ahead of another.
-    turns: Mutex<HashMap<Option<Arc<str>>, Arc<Semaphore>>>,
+    turns: Turns,
 }
 
 /// A connection in use. Unless it is given back, it is closed on the spot: work that was cancelled, timed out or
@@ -63,12 +62,12 @@ impl Drop for Checkout {
 }
 
 impl Pool {
-    pub(super) fn new(name: &'static str, options: PgConnectOptions, size: u32) -> Self {
+    pub(super) fn new(name: &'static str, options: PgConnectOptions, size: u32, plans: Plans) -> Self {
         let connections = PgPoolOptions::new()
             .max_connections(size)
             .acquire_timeout(ACQUIRE_TIMEOUT)
             .test_before_acquire(false)
-            .after_connect(|db, _| Box::pin(prepare(db)))
+            .after_connect(move |db, _| Box::pin(prepare(db, plans)))
             .before_acquire(|db, metadata| {
                 Box::pin(async move {
                     if metadata.idle_for >= PING_AFTER_IDLE {
@@ -79,13 +78,12 @@ impl Pool {
                 })
             })
             .connect_lazy_with(options);
-        Self { name, connections, turns: Mutex::default() }
+        Self { name, connections, turns: Turns::new(size as usize) }
     }
 
     /// Runs statements that each commit by themselves.
     pub(crate) async fn run<T>(&self, work: impl AsyncFnOnce(&mut Db) -> Result<T>) -> Result<T> {
-        let busy = |_| Fault::new(ErrorReason::Overloaded, "too many calls are waiting for the database");
-        let _turn = timeout(ACQUIRE_TIMEOUT * 2, self.turns().acquire_owned()).await.map_err(busy)?;
+        let _turn = self.turns.take().await?;
         let mut checkout = Checkout(None);
         let db = checkout.0.insert(self.connections.acquire().await?);
         let too_slow = |_| Fault::new(ErrorReason::Unavailable, "the database did not answer in time");
@@ -119,23 +117,18 @@ impl Pool {
         (in_use, self.connections.options().get_max_connections())
     }
 
-    fn turns(&self) -> Arc<Semaphore> {
-        let size = self.connections.options().get_max_connections() as usize;
-        let mut turns = self.turns.lock().unwrap_or_else(PoisonError::into_inner);
-        Arc::clone(
-            turns.entry(TENANT.try_with(Arc::clone).ok()).or_insert_with(|| Arc::new(Semaphore::new(size))),
-        )
-    }
-
     pub(crate) async fn close(&self) {
         let _ = timeout(PING_TIMEOUT, self.connections.close()).await;
     }
 }
 
-async fn prepare(db: &mut Db) -> sqlx::Result<()> {
+async fn prepare(db: &mut Db, plans: Plans) -> sqlx::Result<()> {
     // A plan that is cached while a table is small would go on scanning all of it as it fills, until the next ANALYZE.
     // The penalty on the scans that remain would set off the JIT compiler.
     db.execute("SET enable_seqscan = off; SET jit = off").await?;
+    if plans == Plans::Once {
+        db.execute("SET plan_cache_mode = force_generic_plan").await?;
+    }
     // Else a statement that was given up keeps its backend for as long as it waits for a lock. Not every system has it.
     let _ = db.execute("SET client_connection_check_interval = '2s'").await;
     // A standby may lag, and "no such session" from it would make a shard drop good commitments.

@@ -5,14 +5,14 @@ use std::time::Duration;
 use sqlx::{Row, postgres::PgRow};
 
 use super::{
-    Db, commitments,
+    Db,
     row::{Columns, interval},
     sessions::{self, Session},
     uploads,
 };
 use crate::{
     proto::{self, fault::Result, word::Word},
-    protocol::{Cycle, id::AuditId, run::Run, verdict::Finding},
+    protocol::{Cycle, id::AuditId},
 };
 
 pub(crate) const LEASE: Duration = Duration::from_secs(10);
@@ -46,8 +46,8 @@ pub(crate) struct Job {
     pub judged_under: Option<String>,
     pub is_trial: bool,
     pub rerun_ruleset: Option<String>,
-    lease: i32,
-    wakes: i32,
+    pub(super) lease: i32,
+    pub(super) wakes: i32,
 }
 
 impl Job {
@@ -140,53 +140,6 @@ pub(crate) async fn release(db: &mut Db, job: &Job, next: &Next) -> Result<()> {
     .execute(db)
     .await?;
     Ok(())
-}
-
-/// Adds a verdict on `from + 1 ..= job.to`, and copies `runs` to the audit. Returns whether its ruleset is in trial.
-/// Writes nothing, and returns `None`, if the lease has passed on or news has come that could change the verdict.
-pub(crate) async fn judge(
-    db: &mut Db,
-    job: &Job,
-    finding: &Finding,
-    from: Cycle,
-    runs: &[Run],
-    next: &Next,
-) -> Result<Option<bool>> {
-    let query = sqlx::query_scalar(
-        "WITH audit AS (
-             UPDATE audits SET lease = lease + 1, leased_until = NULL, lost_leases = 0, crashes = 0, phase = 'DONE',
-                 offer_at = NULL, due_at = now() + $4, runs_checked = $5, revision = revision + 1, outcome = $6,
-                 reason = $7, ruleset = $15, is_trial = EXISTS (
-                     SELECT FROM rulesets r WHERE r.game = audits.game AND name = $15 AND (trial OR held_at IS NOT NULL)
-                 )
-             WHERE id = $1 AND lease = $2 AND (wakes = $3 OR $6 IN ('PASSED', 'FAILED'))
-             RETURNING id, revision, game, shard_id, to_cycle, is_trial
-         ), kept AS (
-             INSERT INTO audit_commitments (audit_id, first_cycles, state_tags, diff_tags)
-             SELECT id, $12, $13, $14 FROM audit
-             ON CONFLICT (audit_id) DO UPDATE SET first_cycles = $12, state_tags = $13, diff_tags = $14
-         )
-         INSERT INTO verdicts (audit_id, revision, game, shard_id, outcome, reason, cycle, rule, detail, from_cycle,
-             to_cycle, ruleset, is_trial)
-         SELECT id, revision, game, shard_id, $6, $7, $8, $9, $10, $11, to_cycle, $15, is_trial FROM audit
-         RETURNING is_trial",
-    )
-    .bind(job.id)
-    .bind(job.lease)
-    .bind(job.wakes)
-    .bind(next.after.map(interval))
-    .bind(next.runs_checked.map(|runs| runs as i32))
-    .bind(proto::Outcome::from(finding.outcome()).word())
-    .bind(finding.reason.map(|reason| proto::Reason::from(reason).word()))
-    .bind(finding.cycle.map(|cycle| cycle as i64))
-    .bind(&finding.rule)
-    .bind(&finding.detail)
-    .bind(from as i64)
-    .bind(runs.iter().map(|run| run.first_cycle as i64).collect::<Vec<_>>())
-    .bind(runs.iter().map(|run| commitments::pack(&run.state_tags)).collect::<Vec<_>>())
-    .bind(runs.iter().map(Run::diff_tags).collect::<Vec<_>>())
-    .bind(job.ruleset());
-    Ok(query.fetch_optional(db).await?)
 }
 
 fn read(row: &PgRow) -> Result<Job> {

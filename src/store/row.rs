@@ -1,4 +1,4 @@
-//! Reading columns as the types that the rest of the program uses.
+//! Between columns and the types that the rest of the program uses.
 
 use std::time::{Duration, SystemTime};
 
@@ -73,4 +73,18 @@ impl Columns for PgRow {
 /// sqlx refuses to bind a duration that is finer than the database's microseconds.
 pub(super) fn interval(span: Duration) -> PgInterval {
     PgInterval { months: 0, days: 0, microseconds: span.as_micros() as i64 }
+}
+
+/// Puts rows that begin with a place, counted from 1 as in SQL, into a list of `length`.
+pub(super) fn by_place<T>(rows: impl IntoIterator<Item = (i32, T)>, length: usize) -> Vec<Option<T>> {
+    let mut list: Vec<_> = std::iter::repeat_with(|| None).take(length).collect();
+    for (place, value) in rows {
+        list[place as usize - 1] = Some(value);
+    }
+    list
+}
+
+/// One field of each item, to bind as an array.
+pub(super) fn column<'a, Item, T>(items: &'a [Item], field: impl Fn(&'a Item) -> T) -> Vec<T> {
+    items.iter().map(field).collect()
 }

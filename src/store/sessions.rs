@@ -149,6 +149,16 @@ pub(crate) async fn lock(db: &mut Db, id: SessionId) -> Result<Option<Session>> 
     query.bind(id).fetch_optional(db).await?.as_ref().map(Session::read).transpose()
 }
 
+/// As [`lock`], but leaves out those that somebody else has locked.
+pub(crate) async fn lock_free(db: &mut Db, ids: &[SessionId]) -> Result<Vec<Session>> {
+    let query = sqlx::query(concat!(
+        "SELECT ",
+        columns!(),
+        " FROM sessions s WHERE id = ANY($1) FOR NO KEY UPDATE SKIP LOCKED"
+    ));
+    query.bind(ids).fetch_all(db).await?.iter().map(Session::read).collect()
+}
+
 /// This also revives a session that had fallen silent.
 pub(crate) async fn take_over(db: &mut Db, id: SessionId, shard: &str, request_id: Uuid) -> Result<()> {
     sqlx::query(

@@ -1,12 +1,14 @@
 //! Evidence, as it comes in chunks.
 
+use std::sync::Arc;
+
 use futures_util::TryStreamExt;
 use sqlx::Row;
 
 use super::{
     Db,
     pool::be_durable,
-    row::Columns,
+    row::{Columns, by_place, column},
     sessions::{self, Session},
 };
 use crate::{
@@ -25,14 +27,15 @@ pub(crate) struct Upload {
     pub has_chunk: bool,
 }
 
-/// The session of an audit whose challenge has been issued.
-pub(crate) async fn session_of(db: &mut Db, audit: AuditId) -> Result<Option<Session>> {
+/// The session of an audit whose challenge has been issued, and whether the audit has had no upload and no verdict.
+pub(crate) async fn session_of(db: &mut Db, audit: AuditId) -> Result<Option<(Session, bool)>> {
     let query = sqlx::query(concat!(
-        "SELECT ",
+        "SELECT NOT a.has_uploads AND a.revision = 0 AS is_fresh, ",
         sessions::columns!(),
         " FROM audits a JOIN sessions s ON s.id = a.session_id WHERE a.id = $1 AND a.is_issued"
     ));
-    query.bind(audit).fetch_optional(db).await?.as_ref().map(Session::read).transpose()
+    let read = |row| Ok((Session::read(&row)?, row.try_get("is_fresh")?));
+    query.bind(audit).fetch_optional(db).await?.map(read).transpose()
 }
 
 pub(crate) async fn note_missed(db: &mut Db, audit: AuditId) -> Result<()> {
@@ -42,21 +45,30 @@ pub(crate) async fn note_missed(db: &mut Db, audit: AuditId) -> Result<()> {
 }
 
 /// The usual case, in one durable statement: an audit's first chunk is all of its answer, and matches its digest.
-/// Returns false, and does nothing, if the audit has had another upload or a verdict.
-pub(crate) async fn add_first_and_whole(db: &mut Db, chunk: &Chunk) -> Result<bool> {
-    let query = sqlx::query(concat!(
+/// Leaves a chunk out if its audit is locked, or has had another upload or a verdict.
+pub(crate) async fn add_first_and_whole(db: &mut Db, chunks: &[Arc<Chunk>]) -> Result<Vec<Option<()>>> {
+    let query = sqlx::query_scalar(concat!(
         "WITH audit AS (
              UPDATE audits SET has_uploads = true, phase = 'CHECKING', due_at = now(), wakes = wakes + 1
-             WHERE id = $1 AND NOT has_uploads AND revision = 0 RETURNING id
+             WHERE id = ANY(ARRAY(
+                 SELECT id FROM audits WHERE id = ANY($1) AND NOT has_uploads AND revision = 0
+                 FOR NO KEY UPDATE SKIP LOCKED
+             ))
+             RETURNING id, array_position($1, id) AS place
          ), upload AS (
-             INSERT INTO uploads (audit_id, number, digest, total, completion) SELECT id, 0, $2, length($3), 0 FROM audit
+             INSERT INTO uploads (audit_id, number, digest, total, completion)
+             SELECT id, 0, $2[place], length($3[place]), 0 FROM audit
          )
-         INSERT INTO chunks (audit_id, upload, start, length, data) SELECT id, 0, 0, length($3), $3 FROM audit
-         RETURNING (",
+         INSERT INTO chunks (audit_id, upload, start, length, data)
+         SELECT id, 0, 0, length($3[place]), $3[place] FROM audit
+         RETURNING array_position($1, audit_id), (",
         be_durable!(),
         ")"
-    ));
-    Ok(query.bind(chunk.audit).bind(&chunk.digest[..]).bind(&chunk.data).fetch_optional(db).await?.is_some())
+    ))
+    .bind(column(chunks, |chunk| chunk.audit))
+    .bind(column(chunks, |chunk| &chunk.digest[..]))
+    .bind(column(chunks, |chunk| &chunk.data[..]));
+    Ok(by_place(query.fetch_all(db).await?.into_iter().map(|place| (place, ())), chunks.len()))
 }
 
 /// Keeps other uploads to the audit out until the transaction ends. Returns whether evidence can still matter.

@@ -112,9 +112,9 @@ async fn one_games_stuck_rules_do_not_starve_another() {
         let challenge = slow.challenged_at(to).await;
         slow.answer(challenge).await;
     }
-    eventually("its slots to fill", async || (rules.held_calls() == 16).then_some(())).await;
+    eventually("its slots to fill", async || (rules.held_calls() == 32).then_some(())).await;
     assert_passed(&Play::open(&world).await.verdict_at(10).await);
-    assert_eq!(rules.held_calls(), 16);
+    assert_eq!(rules.held_calls(), 32);
     rules.is_held.send_replace(false);
     await_count(&world.url, "SELECT count(*) FROM audits WHERE outcome = 'PASSED'", 41).await;
 }

@@ -10,6 +10,7 @@ mod compatibility;
 mod database;
 mod demo;
 mod docs;
+mod groups;
 mod harness;
 mod json_api;
 mod lifecycle;

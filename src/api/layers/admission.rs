@@ -25,7 +25,7 @@ use crate::{
     },
     proto::{ErrorReason, Fault},
     service::access::{Caller, TokenHash},
-    store::pool::TENANT,
+    store::turns::TENANT,
 };
 
 /// Requests in memory at once. A request is held in up to three forms on its way to the database.
