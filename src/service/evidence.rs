@@ -1,8 +1,9 @@
 //! Taking evidence in.
 
-use std::{slice, sync::Arc, time::Duration};
+use std::{pin::pin, slice, sync::Arc, time::Duration};
 
 use sha2::{Digest, Sha256};
+use tokio::time::{sleep, timeout};
 
 use super::{Scope, Service, audit_not_found, group::MAX_MEMBER_BYTES};
 use crate::{
@@ -24,6 +25,8 @@ const FREE_CHUNKS: u64 = 1024;
 /// A quick answer often finds its audit locked by the shard's acknowledgement, which takes one commit.
 const SHORTCUT_TRIES: usize = 3;
 const SHORTCUT_PAUSE: Duration = Duration::from_millis(10);
+/// A group of answers that takes this long keeps all others out, which must not cost the players their time.
+const STALL: Duration = Duration::from_millis(500);
 
 /// What became of a chunk. Each is committed, though the last two are reported as errors.
 #[derive(PartialEq)]
@@ -47,9 +50,14 @@ impl Service {
     pub(super) async fn write_answers(self: Arc<Self>) {
         loop {
             let (chunks, members) = self.answers.next().await;
-            members.answer(
-                self.store.evidence.run(async |db| uploads::add_first_and_whole(db, &chunks).await).await,
-            );
+            let mut write =
+                pin!(self.store.evidence.run(async |db| uploads::add_first_and_whole(db, &chunks).await));
+            members.answer(loop {
+                match timeout(STALL, &mut write).await {
+                    Ok(written) => break written,
+                    Err(_) => self.note_shed_upload(),
+                }
+            });
         }
     }
 
@@ -65,7 +73,7 @@ impl Service {
             if stored.is_some() {
                 return Ok(true);
             }
-            tokio::time::sleep(SHORTCUT_PAUSE).await;
+            sleep(SHORTCUT_PAUSE).await;
         }
         Ok(false)
     }

@@ -1,7 +1,7 @@
 //! Letting writes that come at the same time share a statement and a commit.
 //!
-//! A group never waits for a lock. A member whose row is locked, or whose group has failed, goes on alone, so that it
-//! can neither hold up the others nor fail them.
+//! A group does not wait for a locked row. It leaves that member out, as it does all if the database refuses the
+//! statement, and those left out end up writing alone. So one member can neither hold up the others nor fail them.
 
 use tokio::sync::{Mutex, OwnedSemaphorePermit, mpsc, oneshot};
 
@@ -13,12 +13,12 @@ use crate::{
     store::turns::Turns,
 };
 
-const MAX_MEMBERS: usize = 64;
 /// A larger write gains nothing from a group, and would slow it.
 pub(super) const MAX_MEMBER_BYTES: usize = 128 << 10;
 
 /// The writes of one kind that wait for the next group.
 pub(super) struct Groups<Item, Output> {
+    max_members: usize,
     /// A member has a turn for as long as it is in the channel, which bounds the channel.
     turns: Turns,
     sender: mpsc::UnboundedSender<(Item, Member<Output>)>,
@@ -34,9 +34,9 @@ struct Member<Output> {
 pub(super) struct Members<Output>(Vec<Member<Output>>);
 
 impl<Item, Output> Groups<Item, Output> {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(max_members: usize) -> Self {
         let (sender, receiver) = mpsc::unbounded_channel();
-        Self { turns: Turns::new(MAX_MEMBERS), sender, receiver: Mutex::new(receiver) }
+        Self { max_members, turns: Turns::new(max_members), sender, receiver: Mutex::new(receiver) }
     }
 
     /// Returns `None` if the group has left the item out, and has written nothing for it.
@@ -50,7 +50,7 @@ impl<Item, Output> Groups<Item, Output> {
     pub(super) async fn next(&self) -> (Vec<Item>, Members<Output>) {
         let mut group = Vec::new();
         while group.is_empty() {
-            self.receiver.lock().await.recv_many(&mut group, MAX_MEMBERS).await;
+            self.receiver.lock().await.recv_many(&mut group, self.max_members).await;
             group.retain(|(_, member)| !member.reply.is_closed());
         }
         let (items, members) = group.into_iter().unzip();

@@ -92,9 +92,10 @@ impl Service {
             coverages: Default::default(),
             unsaved: Default::default(),
             ingest: Ingest::new(),
-            wishes: Groups::new(),
-            answers: Groups::new(),
-            rulings: Groups::new(),
+            // Few, since their sessions stay locked through a round trip for each, and new draws wait for that.
+            wishes: Groups::new(16),
+            answers: Groups::new(64),
+            rulings: Groups::new(64),
             pulse: Pulse::default(),
             workers: Workers::new(),
         }

@@ -43,7 +43,7 @@ impl Service {
             .await?
         {
             let (recent, earlier) =
-                self.store.work.run(async |db| trials::failures(db, &game, &ruleset, since).await).await?;
+                self.store.query.run(async |db| trials::failures(db, &game, &ruleset, since).await).await?;
             let share = |(failed, all): (i64, i64)| failed as f64 / all.max(1) as f64;
             let has_jumped =
                 share(recent) > self.game(&game).await?.policy.trial_threshold.max(JUMP * share(earlier));

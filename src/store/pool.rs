@@ -126,6 +126,8 @@ async fn prepare(db: &mut Db, plans: Plans) -> sqlx::Result<()> {
     // A plan that is cached while a table is small would go on scanning all of it as it fills, until the next ANALYZE.
     // The penalty on the scans that remain would set off the JIT compiler.
     db.execute("SET enable_seqscan = off; SET jit = off").await?;
+    // A statement that commits by itself must see a row as whoever had locked it has left it.
+    db.execute("SET default_transaction_isolation = 'read committed'").await?;
     if plans == Plans::Once {
         db.execute("SET plan_cache_mode = force_generic_plan").await?;
     }

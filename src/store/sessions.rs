@@ -198,7 +198,8 @@ pub(crate) async fn claim_quiet(db: &mut Db, limit: usize) -> Result<Vec<(Sessio
              WHERE s.check_at <= now() AND (SELECT steady_since FROM service) <= now() - g.silence_timeout
              ORDER BY s.check_at LIMIT $1 FOR NO KEY UPDATE OF s SKIP LOCKED
          )
-         UPDATE sessions s SET check_at = now() + due.silence_timeout FROM due WHERE s.id = due.id
+         UPDATE sessions s SET check_at = now() + due.silence_timeout FROM due
+         WHERE s.id = ANY(ARRAY(SELECT id FROM due)) AND s.id = due.id
          RETURNING s.checked_cycle, ",
         columns!()
     ));
@@ -209,7 +210,7 @@ pub(crate) async fn claim_quiet(db: &mut Db, limit: usize) -> Result<Vec<(Sessio
 pub(crate) async fn note_progress(db: &mut Db, ids: &[SessionId], cycles: &[i64]) -> Result<()> {
     sqlx::query(
         "UPDATE sessions s SET checked_cycle = seen.cycle FROM unnest($1::uuid[], $2::bigint[]) seen (id, cycle)
-         WHERE s.id = seen.id",
+         WHERE s.id = ANY($1) AND s.id = seen.id",
     )
     .bind(ids)
     .bind(cycles)

@@ -31,7 +31,7 @@ pub(crate) async fn with_failures(db: &mut Db, since: Uuid, players: i64) -> Res
 }
 
 /// How many players failed, and how many were replayed at all: under the ruleset from `since` on, and in the whole game
-/// before. Each is from the latest 5,000 audits.
+/// before. Each is from the latest 5,000 audits. The best plan depends on the game.
 pub(crate) async fn failures(
     db: &mut Db,
     game: &str,

@@ -14,6 +14,16 @@ async fn opens_again(world: &World) {
     eventually("a session", async || world.shard().open_session(Play::request("ada")).await.ok()).await;
 }
 
+/// Whether the only audit's time to answer stays the same from one poll of its shard to the next.
+async fn clock_stands_still(world: &World) -> bool {
+    let waited =
+        async || count(&world.url, "SELECT (extract(epoch FROM waited) * 1e6)::bigint FROM audits").await;
+    world.shard().watch_shard(watch_request(SHARD, 400)).await.unwrap();
+    let before = waited().await;
+    world.shard().watch_shard(watch_request(SHARD, 0)).await.unwrap();
+    waited().await == before
+}
+
 #[tokio::test]
 async fn a_cancelled_call_leaves_no_transaction_open() {
     let world = World::new(policy()).await;
@@ -153,16 +163,37 @@ async fn a_replica_that_cannot_take_evidence_stops_the_clock_on_all() {
     play.clients = other.clone();
     sql(&world.url, "ALTER TABLE chunks ADD CHECK (false)").await;
     let chunk = play.chunks(challenge.audit, vec![1]).remove(0);
-    let waited =
-        async || count(&world.url, "SELECT (extract(epoch FROM waited) * 1e6)::bigint FROM audits").await;
     eventually("the clock to stand still", async || {
         play.upload_chunk(chunk.clone()).await.unwrap_err();
-        world.shard().watch_shard(watch_request(SHARD, 400)).await.unwrap();
-        let before = waited().await;
-        world.shard().watch_shard(watch_request(SHARD, 0)).await.unwrap();
-        (waited().await == before).then_some(())
+        clock_stands_still(&world).await.then_some(())
     })
     .await;
+}
+
+#[tokio::test]
+async fn a_group_of_answers_that_stalls_stops_the_clock() {
+    let world = World::new(policy()).await;
+    let mut play = Play::open(&world).await;
+    let challenge = play.challenged_at(10).await;
+    let chunk = play.chunks(challenge.audit, vec![1]).remove(0);
+    let mut blocker = connect(&world.url).await;
+    blocker.execute("BEGIN; LOCK chunks IN SHARE MODE").await.unwrap();
+    tokio::select! {
+        result = play.upload_chunk(chunk) => panic!("{result:?}"),
+        () = eventually("the clock to stand still", async || clock_stands_still(&world).await.then_some(())) => {}
+    }
+}
+
+#[tokio::test]
+async fn statements_read_committed_where_the_database_is_tuned_otherwise() {
+    let url = migrated_database().await;
+    let check = "CHECK (current_setting('transaction_isolation') = 'read committed')";
+    sql(&url, &format!("ALTER TABLE audits ADD {check}")).await;
+    let world =
+        World::start(config(&format!("{url}&options=-c%20default_transaction_isolation%3Dserializable")))
+            .await;
+    world.apply(game(GAME, policy())).await;
+    assert_passed(&Play::open(&world).await.verdict_at(10).await);
 }
 
 #[tokio::test]
