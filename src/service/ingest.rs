@@ -35,7 +35,8 @@ use crate::{
 
 const QUEUE_BYTES: usize = 64 << 20;
 const QUEUE_BATCHES: usize = 16_384;
-const TRANSACTION_BYTES: usize = 8 << 20;
+/// A transaction takes no more callers once it has this much. Else one writer takes all, and the others idle.
+const TRANSACTION_BYTES: usize = 1 << 20;
 /// While another transaction is under way, a small one waits this long for more runs to share its commit.
 const LINGER: Duration = Duration::from_millis(25);
 const SMALL_TRANSACTION_BYTES: usize = 512 << 10;
@@ -131,7 +132,7 @@ impl Service {
         Ok(refusals)
     }
 
-    /// Takes all that is waiting into one transaction, again and again.
+    /// Takes what is waiting into one transaction, again and again.
     pub(super) async fn write_commitments(self: Arc<Self>) {
         loop {
             let mut group = Vec::new();
