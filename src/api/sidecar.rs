@@ -194,9 +194,8 @@ impl ShardService for Edge {
     }
 
     async fn relay_evidence(&self, request: Request<RelayEvidenceRequest>) -> Reply<RelayEvidenceResponse> {
-        self.0
-            .accept(vec![Parcel::Chunk(required("chunk", request.into_inner().chunk)?.try_into()?)])
-            .await?;
+        let chunk = required("chunk", request.into_inner().chunk)?.try_into()?;
+        self.0.accept(vec![Parcel::Chunk(Box::new(chunk))]).await?;
         Ok(RelayEvidenceResponse {}.into())
     }
 
@@ -209,7 +208,7 @@ impl ShardService for Edge {
         // The spool may send it more than once.
         request.request_id =
             convert::request_id(&request.request_id)?.unwrap_or_else(uuid::Uuid::new_v4).to_string();
-        let audit = match self.0.accept_and_wait(Parcel::Request(request)).await? {
+        let audit = match self.0.accept_and_wait(Parcel::Request(request.into())).await? {
             Some(Receipt::Audit(audit)) => Some(*audit),
             _ => None,
         };

@@ -210,7 +210,7 @@ impl Shard {
         }
         self.shared
             .relay
-            .push(Parcel::Chunk(chunk.clone()), self.shared.config.queue_bytes / 4)
+            .push(Parcel::Chunk(chunk.clone().into()), self.shared.config.queue_bytes / 4)
             .map_err(|_| Full)
     }
 
@@ -226,7 +226,7 @@ impl Shard {
         };
         self.shared
             .main
-            .push(Parcel::Request(request), self.shared.config.queue_bytes / 2)
+            .push(Parcel::Request(request.into()), self.shared.config.queue_bytes / 2)
             .map_err(|_| Full)?;
         Ok(ticket)
     }

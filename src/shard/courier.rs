@@ -20,18 +20,18 @@ use crate::{
 };
 
 /// About how much to hand to [`deliver`] at once: a second of single commitments from a thousand sessions.
-pub(crate) const LOAD_BYTES: usize = 4 << 20;
+pub(crate) const LOAD_BYTES: usize = 3 << 20;
 /// The largest run on top of these bytes still fits into one request.
 const REQUEST_BYTES: usize = MAX_BATCH_BYTES / 4;
 const CALLS_AT_ONCE: usize = 64;
 
-/// A call that may wait in a queue.
+/// A call that may wait in a queue. Runs are by far the most, so no other kind takes more room here than they do.
 #[derive(Clone, Debug)]
 pub(crate) enum Parcel {
     Run(Run),
     Acknowledgement(Acknowledgement),
-    Chunk(Chunk),
-    Request(proto::ShardServiceRequestAuditRequest),
+    Chunk(Box<Chunk>),
+    Request(Box<proto::ShardServiceRequestAuditRequest>),
     Close(Counters, Ending),
 }
 
@@ -52,8 +52,8 @@ impl Parcel {
         size_of::<Self>()
             + match self {
                 Self::Run(run) => tag_bytes(run),
-                Self::Chunk(chunk) => chunk.data.len(),
-                Self::Request(_) => 128,
+                Self::Chunk(chunk) => size_of::<Chunk>() + chunk.data.len(),
+                Self::Request(_) => 256,
                 Self::Acknowledgement(_) | Self::Close(..) => 0,
             }
     }
@@ -97,7 +97,7 @@ async fn submit(client: &Client, parcels: &[Parcel]) -> Vec<(usize, Fault)> {
     let run_at = |index: usize| if let Parcel::Run(run) = &parcels[index] { Some(run) } else { None };
     let mut merged: Vec<Run> = Vec::new();
     // For each run among the parcels: its index, and the merged run that it went into.
-    let mut places = Vec::new();
+    let mut places = Vec::with_capacity(parcels.len());
     let mut latest: HashMap<SessionId, usize> = HashMap::new();
     for (index, run) in (0..parcels.len()).filter_map(|index| Some((index, run_at(index)?))) {
         let place = latest.entry(run.session).or_insert(merged.len());
@@ -158,12 +158,12 @@ fn tag_bytes(run: &Run) -> usize {
 async fn send(client: &Client, parcel: &Parcel) -> Result<Option<Receipt>> {
     Ok(match parcel {
         Parcel::Chunk(chunk) => {
-            let request = proto::RelayEvidenceRequest { chunk: Some(chunk.clone().into()) };
+            let request = proto::RelayEvidenceRequest { chunk: Some(Chunk::clone(chunk).into()) };
             insist(|| async { client.clone().relay_evidence(request.clone()).await }).await?;
             None
         }
         Parcel::Request(request) => {
-            let reply = insist(|| async { client.clone().request_audit(request.clone()).await }).await?;
+            let reply = insist(|| async { client.clone().request_audit((**request).clone()).await }).await?;
             reply.audit.map(|audit| Receipt::Audit(audit.into()))
         }
         Parcel::Close(counters, ending) => {

@@ -21,13 +21,16 @@ impl Sidecar {
 
     /// Delivers all that is spooled.
     pub(crate) async fn drain(&self) -> io::Result<()> {
-        tokio::try_join!(self.drain_lane(&self.main), self.drain_lane(&self.relay)).map(drop)
+        let drain = async |lane| self.drain_lane(lane, &mut Vec::new()).await;
+        tokio::try_join!(drain(&self.main), drain(&self.relay)).map(drop)
     }
 
     async fn forward_lane(&self, lane: &Lane) -> io::Error {
+        // Allocated once: a block of this size that came and went each second would fragment the heap.
+        let mut load = Vec::with_capacity(LOAD_BYTES / size_of::<Parcel>());
         loop {
             let started = Instant::now();
-            if let Err(error) = self.drain_lane(lane).await {
+            if let Err(error) = self.drain_lane(lane, &mut load).await {
                 return error;
             }
             let _ =
@@ -44,10 +47,11 @@ impl Sidecar {
         }
     }
 
-    async fn drain_lane(&self, lane: &Lane) -> io::Result<()> {
+    /// `load` is empty, and is only lent for its room.
+    async fn drain_lane(&self, lane: &Lane, load: &mut Vec<Parcel>) -> io::Result<()> {
         loop {
             let started = Instant::now();
-            let (mut load, mut bytes) = (Vec::new(), 0);
+            let mut bytes = 0;
             let taken = lane.spool.read_oldest(|entry| {
                 match record::read(entry) {
                     Ok(parcels) => {
@@ -56,17 +60,18 @@ impl Sidecar {
                     }
                     Err(error) => {
                         tracing::error!(error, "skipped a damaged entry of the spool");
-                        self.metrics.dropped.with_label_values(&["DAMAGED"]).inc();
+                        self.metrics.dropped.with_label_values(&["unknown", "DAMAGED"]).inc();
                     }
                 }
                 bytes < LOAD_BYTES
             })?;
-            for (index, receipt) in courier::deliver(&self.upstream, &load).await {
+            for (index, receipt) in courier::deliver(&self.upstream, load).await {
                 self.pass_on(&load[index], receipt);
             }
             for alike in load.chunk_by(|a, b| kind(a) == kind(b)) {
                 self.metrics.forwarded.with_label_values(&[kind(&alike[0])]).inc_by(alike.len() as u64);
             }
+            load.clear();
             lane.spool.remove(taken).await?;
             self.report_size();
             if bytes < LOAD_BYTES {
@@ -80,7 +85,7 @@ impl Sidecar {
         if let Receipt::Refused(fault) = &receipt {
             let session = parcel.session().map(tracing::field::display);
             tracing::warn!(session, kind = kind(parcel), reason = fault.label(), %fault, "the service refused a spooled item");
-            self.metrics.dropped.with_label_values(&[fault.label()]).inc();
+            self.metrics.dropped.with_label_values(&[kind(parcel), fault.label()]).inc();
         }
         if let Some(caller) = receipt_key(parcel).and_then(|key| lock(&self.waiting).remove(&key)) {
             let _ = caller.send(receipt);

@@ -105,7 +105,7 @@ impl Sidecar {
             dropped: it.counter(
                 "spotcheck_spool_dropped_total",
                 "Spooled items that were refused or damaged.",
-                &["reason"],
+                &["kind", "reason"],
             ),
         };
         // A counter that first appears as 1 shows no increase, and would not alert.
@@ -113,7 +113,7 @@ impl Sidecar {
             metrics.refused.with_label_values(&[kind]);
             metrics.forwarded.with_label_values(&[kind]);
         }
-        metrics.dropped.with_label_values(&["SESSION_NOT_FOUND"]);
+        metrics.dropped.with_label_values(&["run", "SESSION_NOT_FOUND"]);
         let main = Lane::open(&folder.join("spool.redb"), capacity - capacity / 4)?;
         let relay = Lane::open(&folder.join("evidence.redb"), capacity / 4)?;
         let sidecar = Self {

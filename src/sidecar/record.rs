@@ -28,8 +28,8 @@ pub(super) fn write(parcels: Vec<Parcel>) -> Vec<u8> {
         match parcel {
             Parcel::Run(run) => entry.runs.push(run.into()),
             Parcel::Acknowledgement(acknowledgement) => entry.acknowledgements.push(acknowledgement.into()),
-            Parcel::Chunk(chunk) => entry.chunks.push(chunk.into()),
-            Parcel::Request(request) => entry.requests.push(request),
+            Parcel::Chunk(chunk) => entry.chunks.push((*chunk).into()),
+            Parcel::Request(request) => entry.requests.push(*request),
             Parcel::Close(counters, ending) => entry.closes.push((counters, ending).into()),
         }
     }
@@ -41,8 +41,8 @@ pub(super) fn read(bytes: &[u8]) -> Result<Vec<Parcel>, String> {
     let runs = entry.runs.into_iter().map(|it| it.try_into().map(Parcel::Run));
     let acknowledgements =
         entry.acknowledgements.into_iter().map(|it| it.try_into().map(Parcel::Acknowledgement));
-    let chunks = entry.chunks.into_iter().map(|it| it.try_into().map(Parcel::Chunk));
-    let requests = entry.requests.into_iter().map(|it| Ok(Parcel::Request(it)));
+    let chunks = entry.chunks.into_iter().map(|it| it.try_into().map(Box::new).map(Parcel::Chunk));
+    let requests = entry.requests.into_iter().map(|it| Ok(Parcel::Request(it.into())));
     let closes = entry
         .closes
         .into_iter()

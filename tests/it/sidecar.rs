@@ -103,7 +103,7 @@ async fn a_run_that_the_service_refuses_takes_no_other_with_it() {
     let dropped = async || {
         metric(
             &pod.sidecar.get("/metrics").await.1,
-            r#"spotcheck_spool_dropped_total{reason="INVALID_FIELD"}"#,
+            r#"spotcheck_spool_dropped_total{kind="run",reason="INVALID_FIELD"}"#,
         )
     };
     eventually("the count", async || (dropped().await == 1.0).then_some(())).await;

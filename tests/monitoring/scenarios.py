@@ -67,7 +67,7 @@ HEALTHY = {
     **spool("bytes", "10x60"),
     **spool("capacity_bytes", "1000x60"),
     **spool("refused_total", ZERO, kind="run"),
-    **spool("dropped_total", ZERO, reason="SESSION_NOT_FOUND"),
+    **spool("dropped_total", ZERO, kind="run", reason="SESSION_NOT_FOUND"),
 }
 
 
@@ -191,14 +191,14 @@ SCENARIOS = {
         [spool("refused_total", "_x30 1x30", kind="chunk")],
     ),
     "SpotcheckSpoolDropping": Scenario(
-        {"instance": "sidecar", "reason": "DAMAGED"},
+        {"instance": "sidecar", "kind": "run", "reason": "INVALID_FIELD"},
         [
-            spool("dropped_total", "1x55 2x4", reason="DAMAGED"),
-            spool("dropped_total", "_x56 1x4", reason="DAMAGED"),
+            spool("dropped_total", "1x55 2x4", kind="run", reason="INVALID_FIELD"),
+            spool("dropped_total", "_x56 1x4", kind="run", reason="INVALID_FIELD"),
         ],
         [
-            spool("dropped_total", "_x30 1x30", reason="DAMAGED"),
-            spool("dropped_total", "0+5x60", reason="BAD_CHUNK_TAG"),
+            spool("dropped_total", "_x30 1x30", kind="run", reason="INVALID_FIELD"),
+            spool("dropped_total", "0+5x60", kind="chunk", reason="INVALID_FIELD"),
         ],
     ),
 }

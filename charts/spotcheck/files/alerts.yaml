@@ -219,10 +219,11 @@ groups:
             or (spotcheck_spool_dropped_total > 0 unless last_over_time(spotcheck_spool_dropped_total[1h] offset 10m))
           )
           unless spotcheck_spool_dropped_total{
+            kind="chunk",
             reason=~"AUDIT_NOT_FOUND|BAD_CHUNK_TAG|DIGEST_MISMATCH|EVIDENCE_TOO_LARGE|INVALID_FIELD|UPLOAD_LIMIT"
           }
         labels:
           severity: warning
         annotations:
-          summary: "The sidecar {{ $labels.instance }} dropped spooled items as {{ $labels.reason }}."
+          summary: "The sidecar {{ $labels.instance }} dropped spooled items ({{ $labels.kind }}) as {{ $labels.reason }}."
           runbook: docs/monitoring.md#spotcheckspooldropping
