@@ -152,11 +152,12 @@ impl Delivery {
             return;
         }
         let gap = context.clock.since(self.heard_at);
+        let had_outage = gap > OUTAGE || self.heard_at < context.clock.steady_since;
         self.heard_at = context.clock.now;
         if poll != Poll::HeldUp {
             self.waited += gap.min(LONGEST_TICK);
         }
-        if gap > OUTAGE {
+        if had_outage {
             self.contact = Contact::Broken;
         } else if poll == Poll::Leaving && self.contact == Contact::Steady && context.close().is_some() {
             self.contact = Contact::Left;

@@ -10,6 +10,7 @@ mod world;
 
 use std::{
     collections::BTreeMap,
+    panic::{catch_unwind, resume_unwind},
     sync::atomic::{AtomicU64, Ordering},
 };
 
@@ -65,7 +66,13 @@ fn no_choice_helps_a_cheater_and_no_other_act_harms_a_player() {
     };
     std::thread::scope(|scope| {
         for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
-            scope.spawn(run);
+            scope.spawn(|| {
+                // A failure stops the other threads too.
+                if let Err(failure) = catch_unwind(run) {
+                    audits.store(wanted, Ordering::Relaxed);
+                    resume_unwind(failure);
+                }
+            });
         }
     });
     let seen = seen.into_inner().unwrap();
@@ -76,4 +83,10 @@ fn no_choice_helps_a_cheater_and_no_other_act_harms_a_player() {
     for name in expected.split_whitespace() {
         assert!(seen.contains_key(name), "no audit was {name}");
     }
+}
+
+/// In this world the service is down for a moment between two polls, and a player who has left gives up its upload.
+#[test]
+fn an_outage_too_short_to_show_between_two_polls_harms_nobody() {
+    assert!(!play(13_814, &mut |_| ()).is_empty());
 }
