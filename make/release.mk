@@ -26,3 +26,8 @@ $(RELEASED)/debug-spotcheck:
 	mkdir -p $(@D) && git archive $(RELEASE) | tar -x -C $(@D)
 	cd $(@D) && cargo build --locked --target-dir $(TARGET) --config profile.dev.package.spotcheck.codegen-units=8
 	mv $(TARGET)/debug/spotcheck $@
+
+$(RELEASED)/release-spotcheck:
+	mkdir -p $(@D) && git archive $(RELEASE) | tar -x -C $(@D)
+	cd $(@D) && cargo build --locked --release --bins --target-dir $(TARGET) --config profile.release.package.spotcheck.codegen-units=15
+	mv $(TARGET)/release/spotcheck $@

@@ -2,7 +2,8 @@
 -- that are not resumable and the records that moderators work with come with it.
 --
 -- Replicas of format 1 may be running. They go on storing commitments, delivering challenges and taking evidence, but
--- can no longer claim an audit. Nothing here reads more than the audits that are still open.
+-- can no longer claim an audit. Nothing here reads more than the audits that are still open. What they could not read is
+-- written only after `spotcheck migrate --finish`, which also builds the indexes that take long.
 
 -- Those replicas take these locks in either order, so waiting for one while holding another could deadlock. This gives
 -- up before the deadlock timeout, and tries again.
@@ -13,7 +14,7 @@ BEGIN
     PERFORM set_config('lock_timeout', '300ms', true);
     FOR attempt IN 1..200 LOOP
         BEGIN
-            LOCK TABLE games, rulesets, sessions, audits, verdicts, tallies IN ACCESS EXCLUSIVE MODE;
+            LOCK TABLE games, rulesets, sessions, audits, verdicts, tallies, commitments, service IN ACCESS EXCLUSIVE MODE;
             EXIT;
         EXCEPTION WHEN lock_not_available OR deadlock_detected THEN
             IF attempt = 200 THEN
@@ -25,6 +26,21 @@ BEGIN
     PERFORM set_config('lock_timeout', usual_timeout, true);
 END
 $$;
+
+ALTER TABLE service
+    -- The oldest format that a replica may have. From 2 on, commitments and passes are stored in their compact forms.
+    ADD format integer NOT NULL DEFAULT 1,
+    -- When a replica of format 1 was last known to be running.
+    ADD format_1_seen_at timestamptz NOT NULL DEFAULT now(),
+    DROP CONSTRAINT service_pkey,
+    REPLICA IDENTITY FULL;
+-- A snapshot that is held open keeps every version of the one row. This index finds the newest without reading the others,
+-- where a unique one would read them all at every change.
+CREATE INDEX service_by_pulse ON service (pulsed_at);
+
+-- Four bytes for each cycle, in a row whose diff_tags is empty. src/audit/fingerprint.rs defines them.
+ALTER TABLE commitments ADD fingerprints bytea;
+ALTER TABLE commitments ALTER fingerprints SET STORAGE EXTERNAL;
 
 ALTER TABLE games
     ADD max_cycle_rate integer NOT NULL DEFAULT 150,
@@ -78,7 +94,11 @@ ALTER TABLE audits
     ADD coverage double precision,
     ADD is_pinned boolean NOT NULL DEFAULT false,
     -- The game's id for the hold that it is a part of.
-    ADD hold_id text;
+    ADD hold_id text,
+    -- While it is unfinished: since when it has been so, on its present shard.
+    ADD queued_at timestamptz NOT NULL DEFAULT now(),
+    -- Set while it has a row in `passes`: the size of that evidence once it is unpacked.
+    ADD packed_bytes bigint;
 
 -- Taking the leases away keeps the old workers from finishing what they have begun.
 UPDATE audits SET lease = lease + 1, leased_until = NULL, crashes = least(crashes, 1),
@@ -130,6 +150,7 @@ BEGIN
         RETURN NULL;
     END IF;
     NEW.version := OLD.version + 1;
+    NEW.queued_at := now();
     IF NEW.phase <> OLD.phase OR NEW.is_expired THEN
         NEW.awaiting := NULL;
         NEW.is_time_over := NEW.phase = 'CHECKING' AND OLD.phase = 'DONE';
@@ -303,14 +324,14 @@ CREATE TABLE audit_labels (
     PRIMARY KEY (audit_id, label)
 );
 CREATE INDEX audit_labels_by_label ON audit_labels (label, audit_id) INCLUDE (game);
--- It is a trigger so that it also labels the audits that a replica of format 1 draws.
+-- This labels the audits that a replica of format 1 draws.
 CREATE FUNCTION label_audit() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
     INSERT INTO audit_labels SELECT NEW.id, unnest(labels), game FROM sessions WHERE id = NEW.session_id;
     RETURN NULL;
 END
 $$;
-CREATE TRIGGER label_audit AFTER INSERT ON audits FOR EACH ROW EXECUTE FUNCTION label_audit();
+CREATE TRIGGER label_audit AFTER INSERT ON audits FOR EACH ROW WHEN (NEW.version = 0) EXECUTE FUNCTION label_audit();
 
 -- The audits that lists must find among many passes: those whose verdict is FAILED or SUSPECT, names a rule, or was given
 -- in trial. Each row follows the verdict that stands.
@@ -416,7 +437,8 @@ CREATE INDEX webhook_events_due ON webhook_events (game, webhook, due_at);
 CREATE INDEX webhook_events_by_player ON webhook_events (player_id);
 
 -- The runs of one session that touch some cycles, without their diff tags. A function, so that a statement can ask for
--- many sessions while `commitments` is still read by session and never joined.
+-- many sessions while `commitments` is still read by session and never joined. The bound on time, here and below, only
+-- spares the older partitions.
 CREATE FUNCTION run_outlines(session uuid, opened_at timestamptz, lowest bigint, highest bigint, longest_run bigint)
 RETURNS TABLE (first_cycle bigint, last_cycle bigint, state_tags bytea) LANGUAGE plpgsql STABLE AS $$
 BEGIN
@@ -426,32 +448,141 @@ BEGIN
 END
 $$;
 
--- As before, but durable where the database is tuned otherwise: a crash must not take back what a reader has seen.
-CREATE OR REPLACE FUNCTION pulse() RETURNS SETOF service LANGUAGE plpgsql AS $$
-DECLARE
-    state service;
-    published bigint;
+-- The same runs, whole.
+CREATE FUNCTION stored_runs(session uuid, opened_at timestamptz, lowest bigint, highest bigint, longest_run bigint)
+RETURNS TABLE (first_cycle bigint, state_tags bytea, diff_tags bytea, fingerprints bytea) LANGUAGE plpgsql STABLE AS $$
 BEGIN
-    IF EXISTS (SELECT FROM verdicts WHERE position IS NULL)
-        OR EXISTS (SELECT FROM service WHERE pulsed_at < now() - interval '500 ms') THEN
-        SELECT * INTO state FROM service FOR UPDATE SKIP LOCKED;
+    RETURN QUERY SELECT c.first_cycle, c.state_tags, c.diff_tags, c.fingerprints FROM commitments c
+    WHERE c.session_id = session AND c.stored_at >= opened_at - interval '1 day'
+        AND c.last_cycle BETWEEN lowest AND highest + longest_run AND c.first_cycle <= highest;
+END
+$$;
+
+-- The highest stored cycle of one session, or 0.
+CREATE FUNCTION last_stored_cycle(session uuid, opened_at timestamptz) RETURNS bigint LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    highest bigint;
+BEGIN
+    SELECT last_cycle INTO highest FROM commitments WHERE session_id = session AND stored_at >= opened_at - interval '1 day'
+    ORDER BY last_cycle DESC LIMIT 1;
+    RETURN coalesce(highest, 0);
+END
+$$;
+
+-- All that an audit keeps once it has passed, in place of its rows in uploads, chunks and audit_commitments. It is written
+-- once. So that it can be distributed, it has no foreign key, and is always read by audit.
+CREATE TABLE passes (
+    audit_id uuid PRIMARY KEY,
+    -- src/store/passes.rs defines this form, and src/audit/packing.rs the next.
+    runs bytea NOT NULL,
+    evidence bytea NOT NULL
+);
+ALTER TABLE passes ALTER runs SET STORAGE EXTERNAL, ALTER evidence SET STORAGE EXTERNAL;
+CREATE FUNCTION delete_pass() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    DELETE FROM passes WHERE audit_id = OLD.id;
+    RETURN NULL;
+END
+$$;
+CREATE TRIGGER delete_pass_with_audit AFTER DELETE ON audits
+    FOR EACH ROW WHEN (OLD.packed_bytes IS NOT NULL) EXECUTE FUNCTION delete_pass();
+CREATE TRIGGER delete_expired_pass AFTER UPDATE OF is_expired ON audits
+    FOR EACH ROW WHEN (NEW.is_expired AND NEW.packed_bytes IS NOT NULL) EXECUTE FUNCTION delete_pass();
+
+-- Sessions whose commitments go as soon as no audit can need them.
+CREATE TABLE sessions_to_trim (
+    session_id uuid PRIMARY KEY REFERENCES sessions ON DELETE CASCADE,
+    due_at timestamptz NOT NULL
+);
+CREATE INDEX sessions_to_trim_by_time ON sessions_to_trim (due_at);
+
+-- Deletes the runs that no audit could have needed for the last `delay`, in up to `batch` sessions that are due, and
+-- returns how many those were. The delay covers whatever is on its way, such as a hold that follows its runs.
+CREATE FUNCTION trim_commitments(delay interval, batch integer) RETURNS integer LANGUAGE plpgsql AS $$
+DECLARE
+    s record;
+    cutoff timestamptz := now() - delay;
+    reached bigint;
+    needed int8multirange;
+    is_awaited boolean;
+    trimmed integer := 0;
+BEGIN
+    FOR s IN
+        SELECT id, audit_cycle_length AS length, history, opened_at - interval '1 day' AS earliest, ended_at,
+            served IS NOT NULL AND ended_at < cutoff AS is_closed
+        FROM (
+            SELECT session_id FROM sessions_to_trim WHERE due_at <= now() ORDER BY due_at LIMIT batch FOR UPDATE SKIP LOCKED
+        ) due CROSS JOIN LATERAL (SELECT * FROM sessions WHERE id = due.session_id LIMIT 1) own
+    LOOP
+        SELECT last_cycle INTO reached FROM commitments
+        WHERE session_id = s.id AND stored_at >= s.earliest AND stored_at < cutoff ORDER BY last_cycle DESC LIMIT 1;
+        -- Each range starts a stretch early, since an audit does so if its first state tag is not stored.
+        SELECT coalesce(range_agg(cycles), '{}'), coalesce(bool_or(is_due), false) INTO needed, is_awaited FROM (
+            SELECT int8range((coalesce(reached, 0) / s.length - s.history - 1) * s.length, NULL), false WHERE NOT s.is_closed
+            UNION ALL
+            SELECT int8range(planned_to - s.length, NULL), false FROM holds
+            WHERE session_id = s.id AND to_cycle IS NULL AND revision = 0 AND NOT s.is_closed
+            UNION ALL
+            -- Only a pass that had all of its state tags is sure to have a copy of every run that it could ever need.
+            SELECT int8range(from_cycle - s.length, to_cycle + s.length), due_at IS NOT NULL FROM audits a
+            WHERE session_id = s.id AND (
+                outcome IS DISTINCT FROM 'PASSED' OR due_at IS NOT NULL OR (SELECT true FROM seams WHERE audit_id = a.id LIMIT 1)
+            )
+        ) wanted (cycles, is_due);
+        IF reached IS NOT NULL THEN
+            DELETE FROM commitments WHERE session_id = s.id AND stored_at >= s.earliest AND stored_at < cutoff
+                AND NOT int8range(first_cycle, last_cycle + 1) && needed;
+        END IF;
+        IF s.is_closed AND NOT is_awaited THEN
+            DELETE FROM sessions_to_trim WHERE session_id = s.id;
+        ELSE
+            -- A session that has ended is looked at less and less often.
+            UPDATE sessions_to_trim SET due_at = now() + greatest(delay, now() - s.ended_at) WHERE session_id = s.id;
+        END IF;
+        trimmed := trimmed + 1;
+    END LOOP;
+    RETURN trimmed;
+END
+$$;
+
+-- Numbers the committed verdicts that were made within `reach`, and notes that the service is up. It is durable where the
+-- database is tuned otherwise: a crash must not take back what a reader has seen.
+CREATE FUNCTION pulse(reach interval) RETURNS TABLE (state service, is_caught_up boolean) LANGUAGE plpgsql AS $$
+DECLARE
+    locked service;
+    numbered bigint;
+BEGIN
+    SELECT * INTO state FROM service ORDER BY pulsed_at DESC LIMIT 1;
+    is_caught_up := NOT EXISTS (SELECT FROM verdicts WHERE position IS NULL AND created_at >= now() - reach);
+    IF NOT is_caught_up OR state.pulsed_at < now() - interval '500 ms' THEN
+        SELECT * INTO locked FROM service WHERE pulsed_at = state.pulsed_at FOR UPDATE SKIP LOCKED;
         IF FOUND THEN
             IF current_setting('synchronous_commit') = 'off' THEN
                 PERFORM set_config('synchronous_commit', 'on', true);
             END IF;
-            UPDATE verdicts v SET position = state.feed_head + fresh.rank
-            FROM (
-                SELECT audit_id, revision, row_number() OVER (ORDER BY revision, created_at) AS rank
-                FROM verdicts WHERE position IS NULL
-            ) fresh
-            WHERE (v.audit_id, v.revision) = (fresh.audit_id, fresh.revision);
-            SELECT coalesce(max(position), 0) INTO published FROM verdicts;
+            WITH fresh AS MATERIALIZED (
+                SELECT ctid AS address, row_number() OVER (ORDER BY revision, created_at) AS rank
+                FROM verdicts WHERE position IS NULL AND created_at >= now() - reach
+            ), changed AS (
+                UPDATE verdicts v SET position = locked.feed_head + rank FROM fresh WHERE v.ctid = address RETURNING rank
+            )
+            SELECT coalesce(max(rank), 0) INTO numbered FROM changed;
             UPDATE service SET
-                feed_head = greatest(feed_head, published),
+                feed_head = feed_head + numbered,
                 steady_since = CASE WHEN pulsed_at < now() - interval '5 s' THEN now() ELSE steady_since END,
-                pulsed_at = now();
+                pulsed_at = now()
+            WHERE pulsed_at = locked.pulsed_at RETURNING * INTO state;
+            is_caught_up := true;
         END IF;
     END IF;
-    RETURN QUERY SELECT * FROM service;
+    RETURN NEXT;
+END
+$$;
+
+-- Only replicas of format 1 call this one, which is how `spotcheck migrate --finish` knows of them.
+CREATE OR REPLACE FUNCTION pulse() RETURNS SETOF service LANGUAGE plpgsql AS $$
+BEGIN
+    UPDATE service SET format_1_seen_at = now() WHERE format_1_seen_at < now() - interval '1 s';
+    RETURN QUERY SELECT (state).* FROM pulse(interval '100 years');
 END
 $$;

@@ -73,7 +73,7 @@ pub mod server {
     pub use crate::{
         api::{
             layers::Limits,
-            server::{Access, Addresses, Config, Server, migrate},
+            server::{Access, Addresses, Config, Server, finish_upgrade, migrate},
             tls::TlsFiles,
         },
         rules::RuleBook,

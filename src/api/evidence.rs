@@ -1,5 +1,7 @@
 //! `EvidenceService`.
 
+use std::sync::Arc;
+
 use tonic::Request;
 
 use super::{Api, Reply};
@@ -20,7 +22,7 @@ impl EvidenceService for Api {
         let chunk = required("chunk", request.into_inner().chunk)?.try_into()?;
         // The chunk's tag is the player's credential.
         Ok(UploadEvidenceResponse {
-            complete: self.0.upload_evidence(&Scope::AllGames, chunk, Uploader::Player).await?,
+            complete: self.0.upload_evidence(&Scope::AllGames, Arc::new(chunk), Uploader::Player).await?,
         }
         .into())
     }

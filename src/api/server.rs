@@ -141,7 +141,14 @@ pub struct Server {
 
 /// Brings the database's schema up to date. Any number of callers may do so at once.
 pub async fn migrate(database_url: &str) -> Result<(), Fault> {
-    schema::migrate(database_url).await
+    schema::migrate(database_url).await.map(drop)
+}
+
+/// Ends an upgrade, after which the service stores in its present format. A new database does not need this.
+///
+/// It waits up to `patience` for the replicas of the earlier release to have stopped.
+pub async fn finish_upgrade(database_url: &str, patience: Duration) -> Result<(), Fault> {
+    schema::finish(database_url, patience).await
 }
 
 impl Server {
@@ -244,6 +251,7 @@ async fn live(service: Arc<Service>, ready: watch::Sender<Readiness>, health: He
         tracing::warn!("waiting for the database and its schema, which `spotcheck migrate` creates");
         tokio::time::sleep(SCHEMA_POLL).await;
     }
+    service.warn_of_unfinished_upgrade();
     let _tasks = service.start();
     health.set_service_status("", ServingStatus::Serving).await;
     ready.send_modify(|state| *state = Ok(()));

@@ -1,5 +1,7 @@
 //! `ShardService`.
 
+use std::sync::Arc;
+
 use tonic::Request;
 
 use super::{Api, Reply, open};
@@ -54,7 +56,7 @@ impl ShardService for Api {
 
     async fn watch_shard(&self, request: Request<WatchShardRequest>) -> Reply<WatchShardResponse> {
         let (scope, request) = open(request)?;
-        Ok(self.0.watch_shard(&scope, request, &Default::default()).await?.into())
+        Ok(self.0.watch_shard(&scope, request).await?.into())
     }
 
     async fn acknowledge_challenges(
@@ -69,7 +71,11 @@ impl ShardService for Api {
     async fn relay_evidence(&self, request: Request<RelayEvidenceRequest>) -> Reply<RelayEvidenceResponse> {
         let (scope, request) = open(request)?;
         self.0
-            .upload_evidence(&scope, required("chunk", request.chunk)?.try_into()?, Uploader::Player)
+            .upload_evidence(
+                &scope,
+                Arc::new(required("chunk", request.chunk)?.try_into()?),
+                Uploader::Player,
+            )
             .await?;
         Ok(RelayEvidenceResponse {}.into())
     }

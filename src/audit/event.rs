@@ -142,6 +142,17 @@ pub(crate) enum Answer {
     },
 }
 
+impl Answer {
+    /// The answer, if it has been checked and has passed.
+    pub(crate) fn pass(&self) -> Option<&CheckedAnswer> {
+        if let Self::Checked(checked) = self {
+            Some(checked).filter(|it| it.finding.reason.is_none())
+        } else {
+            None
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct CheckedAnswer {
     pub finding: Finding,

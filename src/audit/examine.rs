@@ -2,7 +2,10 @@
 
 use std::ops::ControlFlow;
 
-use super::{Answer, CheckedAnswer, CommitmentFacts};
+use super::{
+    Answer, CheckedAnswer, CommitmentFacts,
+    fingerprint::{self, FingerprintKey},
+};
 use crate::protocol::{
     Cycle,
     checker::{Checked, Checker},
@@ -22,11 +25,15 @@ pub(crate) struct Commitments {
     pub committed: u64,
     /// What the session's passes under the same ruleset have reached within the audit's range.
     pub seams: Vec<Seam>,
+    /// `None` at a replica that lacks the session's master key.
+    pub key: Option<FingerprintKey>,
 }
 
 impl Commitments {
     fn ledger(&self, duty: &Duty) -> Ledger {
-        Ledger::new(duty.parameters, duty.from, duty.to, self.committed, &self.runs).with_seams(&self.seams)
+        let (range, same_tag) = ((duty.from, duty.to), Some(fingerprint::comparison(self.key)));
+        Ledger::of_fingerprints(duty.parameters, range, self.committed, &self.runs, same_tag)
+            .with_seams(&self.seams)
     }
 
     pub(crate) fn facts(&self, duty: &Duty) -> CommitmentFacts {

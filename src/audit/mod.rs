@@ -8,10 +8,12 @@ mod challenge;
 mod context;
 mod event;
 pub(crate) mod examine;
+pub(crate) mod fingerprint;
 pub(crate) mod flag;
 pub(crate) mod hold;
 mod judging;
 mod machine;
+pub(crate) mod packing;
 #[cfg(test)]
 pub(crate) mod simulation;
 mod state;

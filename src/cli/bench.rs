@@ -34,6 +34,9 @@ pub(super) struct Bench {
     /// How many replicas to start
     #[arg(long, default_value_t = 1, value_parser = value_parser!(u32).range(1..=16), conflicts_with = "server", global = true)]
     replicas: u32,
+    /// That setting of the replicas, such as `needed`
+    #[arg(long, conflicts_with = "server", global = true, value_name = "TIME")]
+    keep_commitments: Option<String>,
     /// How long each round lasts [default: 4; for audit, 10; for play, 120; for hold, 60]
     #[arg(long, value_parser = value_parser!(u64).range(1..=86_400), global = true)]
     seconds: Option<u64>,
@@ -52,11 +55,11 @@ pub(super) struct Bench {
 enum Command {
     /// Submit commitments as fast as they are acknowledged, with draws at a coverage of 0.05
     Ingest {
-        /// The commitments in each run
-        #[arg(long, default_value_t = 30, value_parser = value_parser!(u32).range(1..=100))]
+        /// The commitments in each run. A Host sends a stretch at a time
+        #[arg(long, default_value_t = 200, value_parser = value_parser!(u32).range(1..=1000))]
         run_length: u32,
         /// The runs in each call
-        #[arg(long, default_value_t = 1000, value_parser = value_parser!(u32).range(1..=2000))]
+        #[arg(long, default_value_t = 250, value_parser = value_parser!(u32).range(1..=2000))]
         batch: u32,
         /// The calls in progress at once
         #[arg(long, default_value_t = 8, value_parser = value_parser!(u32).range(1..=2000))]
@@ -89,6 +92,9 @@ enum Command {
         /// The chance that an audit cycle is audited
         #[arg(long, default_value_t = 0.05, value_parser = |text: &str| share(text, 1.0))]
         coverage: f64,
+        /// Hold a snapshot of the database open, as a backup does, for this long before the end
+        #[arg(long, value_parser = process::duration, value_name = "TIME")]
+        hold_snapshot: Option<Duration>,
     },
     /// Settle one hold after another, and time their results
     Hold,
@@ -111,6 +117,7 @@ impl Bench {
             database_url: self.database_url.clone(),
             replicas: self.replicas as usize,
             takes_turns: self.take_turns,
+            keep_commitments: self.keep_commitments.clone(),
         })
         .await?;
         let figures = tokio::select! {
@@ -161,10 +168,15 @@ impl Bench {
                     .await
             }
             Command::Hold => hold::run(rig, seconds(60)).await,
-            Command::Play { coverage } => {
+            Command::Play { coverage, hold_snapshot: held_snapshot } => {
                 play::run(
                     rig,
-                    &play::Options { sessions: sessions(20_000), duration: seconds(120), coverage },
+                    &play::Options {
+                        sessions: sessions(20_000),
+                        duration: seconds(120),
+                        coverage,
+                        held_snapshot,
+                    },
                 )
                 .await
             }

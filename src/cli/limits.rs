@@ -7,6 +7,9 @@ use clap::Args;
 use super::process::duration;
 use crate::{api::layers::Limits, service::retention::Retention};
 
+/// Longer than anything takes that is on its way to the database, such as a hold that follows its runs.
+const TRIM_DELAY: Duration = Duration::from_mins(2);
+
 #[derive(Args)]
 #[command(next_help_heading = "Limits, for each replica")]
 pub(super) struct LimitFlags {
@@ -59,8 +62,8 @@ impl From<LimitFlags> for Limits {
 #[derive(Args)]
 #[command(next_help_heading = "Retention")]
 pub(super) struct RetentionFlags {
-    /// How long to keep commitments. An audit keeps its own copy
-    #[arg(long, env = "SPOTCHECK_KEEP_COMMITMENTS", default_value = "7d", value_parser = period, value_name = "TIME")]
+    /// How long to keep commitments, or `needed` for only those that can still be audited. An audit keeps its own copy
+    #[arg(long, env = "SPOTCHECK_KEEP_COMMITMENTS", default_value = "7d", value_parser = period_or_needed, value_name = "TIME")]
     keep_commitments: Period,
     /// How long to keep audits that passed, with their evidence
     #[arg(long, env = "SPOTCHECK_KEEP_PASSED_AUDITS", default_value = "30d", value_parser = period, value_name = "TIME")]
@@ -74,6 +77,8 @@ pub(super) struct RetentionFlags {
 #[derive(Clone)]
 enum Period {
     Of(Duration),
+    /// For as long as an audit can need it.
+    Needed,
     /// It was written with the bare unit `m`, by which people mean both minutes and months.
     Unclear(String),
 }
@@ -81,6 +86,13 @@ enum Period {
 fn period(text: &str) -> anyhow::Result<Period> {
     let has_bare_m = text.split(|it: char| !it.is_alphabetic()).any(|unit| unit == "m");
     duration(text).map(|time| if has_bare_m { Period::Unclear(text.into()) } else { Period::Of(time) })
+}
+
+fn period_or_needed(text: &str) -> anyhow::Result<Period> {
+    if text.trim().eq_ignore_ascii_case("needed") {
+        return Ok(Period::Needed);
+    }
+    period(text).map_err(|error| anyhow::anyhow!("{error}; it may also be `needed`"))
 }
 
 impl RetentionFlags {
@@ -92,6 +104,10 @@ impl RetentionFlags {
                 tracing::info!("{what} kept for {}", in_words(time));
                 time
             }
+            Period::Needed => {
+                tracing::info!("{what} kept for as long as an audit can need them");
+                Retention::default().commitments
+            }
             Period::Unclear(text) => {
                 tracing::warn!(
                     "--{flag} is {text}, so {what} not deleted: spell `m` as `min` for minutes, or as `months`"
@@ -100,6 +116,7 @@ impl RetentionFlags {
             }
         };
         Retention {
+            unneeded_commitments: matches!(self.keep_commitments, Period::Needed).then_some(TRIM_DELAY),
             commitments: read("keep-commitments", "commitments are", self.keep_commitments),
             passed_audits: read("keep-passed-audits", "audits that passed are", self.keep_passed_audits),
             evidence: read("keep-evidence", "the evidence of other audits is", self.keep_evidence),

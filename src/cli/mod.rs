@@ -5,6 +5,7 @@ mod apply;
 mod audit_text;
 mod audits;
 mod bench;
+mod database;
 mod demo;
 mod filter;
 mod games_file;
@@ -54,7 +55,9 @@ enum Command {
     /// Run beside a game shard: take its calls onto disk, and from there to the server
     Sidecar(Box<sidecar::Sidecar>),
     /// Bring the database's schema up to date
-    Migrate(serve::Migrate),
+    Migrate(database::Migrate),
+    /// Spread commitments and evidence over the workers of a Citus cluster
+    Distribute(database::Distribute),
     /// Create or update games, their policies and their rulesets from a TOML file
     Apply(apply::Apply),
     /// Look at audits, ask for one, rerun or pardon them, and pin or export one
@@ -135,6 +138,7 @@ pub fn run(rules: RuleBook) -> ExitCode {
             Command::Plan(plan) => plan.run(),
             Command::Tokens(tokens) => tokens.run().await,
             Command::Migrate(migrate) => migrate.run().await,
+            Command::Distribute(distribute) => distribute.run().await,
             Command::Apply(apply) => apply.run().await,
             Command::Audits(audits) => audits.run().await,
             Command::Bench(bench) => bench.run().await,

@@ -1,4 +1,4 @@
-//! `serve`, `dev` and `migrate`.
+//! `serve` and `dev`.
 
 use std::{
     fs,
@@ -14,7 +14,7 @@ use clap::Args;
 
 use super::{
     limits::{LimitFlags, RetentionFlags},
-    output::{print, print_json},
+    output::print,
     process::{self, Interrupted, Logging, duration},
     text_file::read_text,
     tls::{HttpTls, PlayerTls, TrustedTls},
@@ -116,15 +116,6 @@ pub(super) struct Dev {
     logging: Logging,
 }
 
-#[derive(Args)]
-pub(super) struct Migrate {
-    #[command(flatten)]
-    database: Database,
-    /// Print JSON
-    #[arg(long)]
-    json: bool,
-}
-
 impl Database {
     pub(super) fn url(&self) -> Result<String> {
         let url =
@@ -186,7 +177,9 @@ impl Dev {
         let key = lasting_key(&self.data_dir.join("master.key"))?;
         let postgres = PrivatePostgres::start(Some(&self.data_dir.join("postgres")), &[])?;
         let url = postgres.url("postgres");
-        schema::migrate(&url).await?;
+        if !schema::migrate(&url).await? {
+            schema::finish(&url, Duration::from_secs(10)).await?;
+        }
         let Self { listen, player_listen, http_listen, origins: Origins { allowed_origins }, .. } = self;
         let server = Server::start(Config {
             listen,
@@ -211,16 +204,6 @@ impl Dev {
             ))?;
         }
         stop_on(interruption, server).await
-    }
-}
-
-impl Migrate {
-    pub(super) async fn run(self) -> Result<()> {
-        schema::migrate(&self.database.url()?).await?;
-        if self.json {
-            return print_json(&serde_json::json!({"schema_version": schema::version()}));
-        }
-        print(format_args!("The database has schema version {}.", schema::version()))
     }
 }
 

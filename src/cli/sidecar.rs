@@ -33,8 +33,8 @@ pub(super) struct Sidecar {
     /// The most that the spool may hold. Its file can take up to three times this
     #[arg(long, env = "SPOTCHECK_SPOOL_BYTES", default_value_t = 256 << 20, value_parser = clap::value_parser!(u64).range(1024..), value_name = "BYTES")]
     spool_bytes: u64,
-    /// How long commitments wait to be merged into longer runs
-    #[arg(long, env = "SPOTCHECK_MERGE_INTERVAL", default_value = "1s", value_parser = duration, value_name = "TIME")]
+    /// The longest that commitments wait to be merged with the rest of their stretch
+    #[arg(long, env = "SPOTCHECK_MERGE_INTERVAL", default_value = "10s", value_parser = duration, value_name = "TIME")]
     merge_interval: Duration,
     /// How long it goes on emptying the spool after SIGTERM
     #[arg(long, env = "SPOTCHECK_SHUTDOWN_TIMEOUT", default_value = "10s", value_parser = duration, value_name = "TIME")]

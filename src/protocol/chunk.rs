@@ -67,6 +67,11 @@ impl Answer {
 }
 
 impl Chunk {
+    /// Whether it is all of an answer, and matches its digest.
+    pub(crate) fn is_whole(&self) -> bool {
+        self.total == self.data.len() as u64 && Sha256::digest(&self.data)[..] == self.digest
+    }
+
     pub(crate) fn is_from(&self, key: &ClientKey) -> bool {
         key.tagger().chunk(self.audit, self.offset, self.total, &self.digest, &self.data) == self.tag
     }

@@ -1,6 +1,6 @@
 //! The stored commitments around one audit, with repeats and overlaps resolved.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
 use super::{
     Cycle,
@@ -12,8 +12,12 @@ use super::{
 
 pub(super) const STATE_NOT_REACHED: &str = "the client committed to a state that its diffs do not lead to";
 
+/// Tells whether two values that differ stand for one tag, as a tag and its fingerprint do.
+pub(crate) type SameTag = Arc<dyn Fn(Tag, Tag) -> bool + Send + Sync>;
+
 /// The diff tags or the state tags, by position.
 struct Column {
+    same_tag: Option<SameTag>,
     tags: Vec<Option<Tag>>,
     /// Further tags for a position that has one. A sound gate never causes any.
     rivals: BTreeMap<usize, Vec<Tag>>,
@@ -53,8 +57,19 @@ impl Ledger {
         committed: Cycle,
         runs: &[Run],
     ) -> Self {
-        let mut diffs = Column::new(Self::horizon(&parameters, to) - from + 1);
-        let mut states = Column::new((to - from) / parameters.length() + 1);
+        Self::of_fingerprints(parameters, (from, to), committed, runs, None)
+    }
+
+    /// As [`new`](Self::new), for runs that may have fingerprints in place of their diff tags.
+    pub(crate) fn of_fingerprints(
+        parameters: Parameters,
+        (from, to): (Cycle, Cycle),
+        committed: Cycle,
+        runs: &[Run],
+        same_tag: Option<SameTag>,
+    ) -> Self {
+        let mut diffs = Column::new(Self::horizon(&parameters, to) - from + 1, same_tag);
+        let mut states = Column::new((to - from) / parameters.length() + 1, None);
         for run in runs {
             for (cycle, tag) in (run.first_cycle..).zip(run.diff_tags.as_chunks().0) {
                 if cycle >= from {
@@ -136,8 +151,8 @@ impl Ledger {
 }
 
 impl Column {
-    fn new(length: u64) -> Self {
-        Self { tags: vec![None; length as usize], rivals: BTreeMap::new() }
+    fn new(length: u64, same_tag: Option<SameTag>) -> Self {
+        Self { same_tag, tags: vec![None; length as usize], rivals: BTreeMap::new() }
     }
 
     fn get(&self, position: u64) -> Option<Tag> {
@@ -149,16 +164,24 @@ impl Column {
     }
 
     fn insert(&mut self, position: u64, tag: Tag) {
-        match self.tags.get_mut(position as usize) {
-            Some(slot @ None) => *slot = Some(tag),
-            Some(Some(first)) if *first != tag => self.rivals.entry(position as usize).or_default().push(tag),
+        match self.tags.get(position as usize) {
+            Some(None) => self.tags[position as usize] = Some(tag),
+            Some(&Some(first)) if !self.agree(first, tag) => {
+                self.rivals.entry(position as usize).or_default().push(tag);
+            }
             _ => {}
         }
     }
 
     /// Where the gate let two tags through, matching either one is no lie.
     fn contradicts(&self, position: u64, tag: Tag) -> bool {
-        self.get(position).is_some_and(|first| first != tag)
-            && !self.rivals.get(&(position as usize)).is_some_and(|rivals| rivals.contains(&tag))
+        let is_among = |rivals: &Vec<Tag>| rivals.iter().any(|&rival| self.agree(rival, tag));
+        self.get(position).is_some_and(|first| !self.agree(first, tag))
+            && !self.rivals.get(&(position as usize)).is_some_and(is_among)
+    }
+
+    #[inline]
+    fn agree(&self, one: Tag, other: Tag) -> bool {
+        one == other || self.same_tag.as_ref().is_some_and(|is_same| is_same(one, other))
     }
 }

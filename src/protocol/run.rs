@@ -118,6 +118,15 @@ impl Run {
         self.diff_tags.len() / TAG_BYTES
     }
 
+    /// Leaves only cycles `first ..= last`, and the state tags of those. The run must have one of them.
+    pub(crate) fn trim(&mut self, first: Cycle, last: Cycle) {
+        self.state_tags.retain(|(cycle, _)| (first..=last).contains(cycle));
+        let (first, last) = (first.max(self.first_cycle), last.min(self.last_cycle()));
+        self.diff_tags.truncate((last + 1 - self.first_cycle) as usize * TAG_BYTES);
+        self.diff_tags.drain(..(first - self.first_cycle) as usize * TAG_BYTES);
+        self.first_cycle = first;
+    }
+
     /// Appends `next`, if it starts where this run ends and the two together are a valid run.
     pub(crate) fn absorb(&mut self, next: &Self) -> bool {
         let ordered = self.state_tags.last().zip(next.state_tags.first()).is_none_or(|(a, b)| a.0 < b.0);

@@ -1,6 +1,11 @@
 //! What answering an appeal takes: the bad cycle itself, and keeping an audit for good.
 
-use super::{Scope, Service, actions::about_audit, audit_not_found};
+use super::{
+    Scope, Service,
+    actions::about_audit,
+    audit_not_found,
+    judging::{NO_KEY, read_answer},
+};
 use crate::{
     proto::{
         self, ErrorReason, convert,
@@ -21,15 +26,14 @@ impl Service {
         let id = convert::id("audit_id", id)?;
         let load = async |db: &mut _| {
             let stored = self.load_audits(db, &[id]).await?.pop().ok_or_else(audit_not_found)?;
-            Ok((stored, uploads::answers(db, &[id]).await?))
+            Ok((uploads::answers(db, std::slice::from_ref(&stored)).await?, stored))
         };
-        let (stored, answers) = self.store.query.run(load).await?;
+        let (answers, stored) = self.store.query.run(load).await?;
         let duty = self.in_context(&stored, |context| context.duty(&stored.audit))?;
         for (_, upload, size) in answers.into_iter().filter(|it| it.2 <= duty.parameters.max_evidence_bytes())
         {
             let _room = self.capacity.reserve(&stored.session.game, size).await;
-            let bytes =
-                self.store.query.run(async |db| uploads::read_all(db, id, upload, size).await).await?;
+            let bytes = read_answer(&self.store.query, (id, upload, size), &NO_KEY).await?;
             let step = match duty.read(&bytes) {
                 Reading::Evidence(evidence) => cycle
                     .checked_sub(evidence.from)

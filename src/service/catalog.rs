@@ -16,7 +16,7 @@ use crate::{
         fault::{Fault, Result},
         game::Game,
     },
-    store::{Db, games, states::Stored, tokens},
+    store::{Db, games, schema, states::Stored, tokens},
 };
 
 pub(super) type Games = BTreeMap<String, Arc<Game>>;
@@ -30,6 +30,7 @@ struct Contents {
     version: i64,
     games: Arc<Games>,
     callers: HashMap<TokenHash, Arc<Caller>>,
+    is_upgrade_finished: bool,
 }
 
 impl Catalog {
@@ -39,6 +40,11 @@ impl Catalog {
 
     pub(super) fn caller(&self, hash: &TokenHash) -> Option<Arc<Caller>> {
         self.read().callers.get(hash).cloned()
+    }
+
+    /// Whether commitments and passes may be stored in their compact forms, which the first release cannot read.
+    pub(super) fn is_upgrade_finished(&self) -> bool {
+        self.read().is_upgrade_finished
     }
 
     pub(super) fn version(&self) -> i64 {
@@ -58,7 +64,8 @@ async fn load_unless(db: &mut Db, known: i64) -> Result<Option<Contents>> {
     let games = games::load(db).await?.into_iter().map(|(name, game)| (name, Arc::new(game))).collect();
     let callers =
         tokens::live(db).await?.into_iter().map(|(hash, token)| (hash, Arc::new(Caller::of(hash, token))));
-    Ok(Some(Contents { version, games: Arc::new(games), callers: callers.collect() }))
+    let is_upgrade_finished = schema::is_finished(db).await?;
+    Ok(Some(Contents { version, games: Arc::new(games), callers: callers.collect(), is_upgrade_finished }))
 }
 
 impl Service {
@@ -72,6 +79,15 @@ impl Service {
     pub(super) async fn catch_up_catalog(&self, db: &mut Db, loaded: Option<&Stored>) -> Result<()> {
         let is_behind = loaded.is_some_and(|stored| stored.catalog_version > self.catalog.version());
         if is_behind { self.reload_catalog(db).await } else { Ok(()) }
+    }
+
+    /// Says in the log if an upgrade has yet to be finished.
+    pub(crate) fn warn_of_unfinished_upgrade(&self) {
+        if !self.catalog.is_upgrade_finished() {
+            tracing::warn!(
+                "storing in the earlier release's larger format, until `spotcheck migrate --finish` is run"
+            );
+        }
     }
 
     async fn reload_catalog(&self, db: &mut Db) -> Result<()> {

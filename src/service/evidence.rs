@@ -71,10 +71,10 @@ impl Service {
     pub(crate) async fn upload_evidence(
         &self,
         scope: &Scope,
-        chunk: Chunk,
+        chunk: Arc<Chunk>,
         uploader: Uploader,
     ) -> Result<bool> {
-        let result = self.store_chunk(scope, chunk.into(), uploader).await;
+        let result = self.store_chunk(scope, chunk, uploader).await;
         if result.as_ref().is_err_and(|fault| !fault.is_final()) {
             self.note_shed_upload();
         }
@@ -137,7 +137,7 @@ impl Service {
         chunk: &Arc<Chunk>,
         uploader: Uploader,
     ) -> Result<Option<String>> {
-        if chunk.total != chunk.data.len() as u64 || Sha256::digest(&chunk.data)[..] != chunk.digest {
+        if !chunk.is_whole() {
             return Ok(None);
         }
         let answer = Arc::new(WholeAnswer { scope: scope.clone(), chunk: Arc::clone(chunk), uploader });
@@ -181,8 +181,7 @@ impl Service {
         match taken {
             Taken::Repeated { is_complete } => Ok(is_complete),
             Taken::Stored { is_complete } => {
-                self.metrics.evidence_bytes.with_label_values(&[&game]).inc_by(chunk.data.len() as u64);
-                self.tally(&game, Duration::ZERO, [(Counter::EvidenceBytes, chunk.data.len() as i64)]);
+                self.count_evidence(&game, chunk.data.len() as u64);
                 Ok(is_complete)
             }
             Taken::TooLarge { limit } => {
@@ -194,6 +193,11 @@ impl Service {
                 "the chunks do not add up to their digest, and were discarded",
             )),
         }
+    }
+
+    pub(super) fn count_evidence(&self, game: &str, bytes: u64) {
+        self.metrics.evidence_bytes.with_label_values(&[game]).inc_by(bytes);
+        self.tally(game, Duration::ZERO, [(Counter::EvidenceBytes, bytes as i64)]);
     }
 
     fn verify(&self, session: &Session, chunk: &Chunk) -> Result<()> {
@@ -304,7 +308,7 @@ fn has_room(upload: &Upload) -> bool {
 
 async fn digest(db: &mut Db, number: i32, chunk: &Chunk) -> Result<[u8; 32]> {
     let mut hash = Sha256::new();
-    uploads::read(db, chunk.audit, number, |bytes| hash.update(bytes)).await?;
+    uploads::read(db, (chunk.audit, number), chunk.total, |bytes| hash.update(bytes)).await?;
     Ok(hash.finalize().into())
 }
 

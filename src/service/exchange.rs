@@ -8,12 +8,9 @@ use std::{
 };
 
 use futures_util::{StreamExt, future::maybe_done, stream};
-use tokio::{
-    sync::mpsc,
-    time::{Instant, timeout, timeout_at},
-};
+use tokio::time::{Instant, timeout};
 
-use super::{Scope, Service, Uploader};
+use super::{Scope, Service, relay::Deferred, watch::Found};
 use crate::{
     proto::{
         self, ErrorReason, ExchangeRequest, ExchangeResponse, ItemResult, Progress, SessionReport, convert,
@@ -21,20 +18,14 @@ use crate::{
     },
     protocol::{handoff::Counters, id::SessionId},
     store::{
-        audits,
         holds::{self, Hold},
         owed, sessions,
-        turns::TENANT,
     },
 };
 
-pub(super) const RELAYED_BYTES: usize = 32 << 20;
 /// Sessions that have not had their turn by then are left for the next call.
 const TIME_FOR_REPORTS: Duration = Duration::from_secs(1);
-const TIME_FOR_EVIDENCE: Duration = Duration::from_millis(250);
 const SESSIONS_AT_ONCE: usize = 4;
-const ANSWERS_AT_ONCE: usize = 64;
-const MAX_CHALLENGES: usize = 10_000;
 /// A reply takes no more results of holds once their states come to this.
 const STATE_BYTES: usize = 8 << 20;
 
@@ -83,16 +74,14 @@ impl Service {
             Caller { scope: &Scope::Game(game.name.clone()), game: &game.name, shard: &request.shard_id };
         let mut items: Vec<_> = request.reports.into_iter().map(Item::new).collect();
 
-        // The acknowledgements go first, so that an answer does not contend with its own for the audit.
+        // The acknowledgements go first, so that an answer does not contend with its own for the audit. One that comes with
+        // all of its answer can share a write with the verdict.
+        let deferred = defer_acknowledgements(&mut items, &request.evidence);
         self.take_acknowledgements(caller, &mut items).await?;
-        let mut evidence = vec![ItemResult::at(Progress::Retry); request.evidence.len()];
-        let (mut stored, waited_out) =
-            (self.relay(caller.scope, request.evidence), Instant::now() + TIME_FOR_EVIDENCE);
+        let relayed = self.relay(caller.scope, request.evidence, deferred);
         self.take_runs(caller, &mut items).await?;
         self.take_the_rest(caller, &mut items).await?;
-        while let Ok(Some((place, result))) = timeout_at(waited_out, stored.recv()).await {
-            evidence[place] = result;
-        }
+        let evidence = self.await_relay(caller.scope, relayed).await?;
 
         let mut reply = match request.watch {
             Some(watch) => self.news(caller, watch, &mut items).await?,
@@ -240,39 +229,6 @@ impl Service {
         Ok(result)
     }
 
-    /// Stores evidence in a task of its own, which a reply need not wait for. Gives each piece's place and result.
-    fn relay(
-        self: &Arc<Self>,
-        scope: &Scope,
-        pieces: Vec<proto::EvidencePiece>,
-    ) -> mpsc::UnboundedReceiver<(usize, ItemResult)> {
-        let (results, receiver) = mpsc::unbounded_channel();
-        let bytes = pieces.iter().map(|piece| piece.data.len() + 256).sum::<usize>();
-        let room = Arc::clone(&self.relayed_bytes).try_acquire_many_owned(bytes as u32);
-        let Some(room) = room.ok().filter(|_| !pieces.is_empty()) else { return receiver };
-        let mut answers = HashMap::<_, Vec<_>>::new();
-        for (place, piece) in pieces.into_iter().enumerate() {
-            answers.entry(piece.audit_id.clone()).or_default().push((place, piece));
-        }
-        let (service, scope) = (Arc::clone(self), scope.clone());
-        let store_all = async move {
-            let (service, scope, results) = (&service, &scope, &results);
-            let store_one = |pieces: Vec<(usize, proto::EvidencePiece)>| async move {
-                for (place, piece) in pieces {
-                    let stored =
-                        async { service.upload_evidence(scope, piece.try_into()?, Uploader::Host).await };
-                    let result =
-                        stored.await.map_or_else(ItemResult::from, |_| ItemResult::at(Progress::Stored));
-                    let _ = results.send((place, result));
-                }
-            };
-            stream::iter(answers.into_values()).for_each_concurrent(ANSWERS_AT_ONCE, store_one).await;
-            drop(room);
-        };
-        tokio::spawn(TENANT.scope(TENANT.try_with(Arc::clone).unwrap_or_default(), store_all));
-        receiver
-    }
-
     async fn news(
         &self,
         Caller { scope, game, shard }: Caller<'_>,
@@ -289,25 +245,25 @@ impl Service {
             is_leaving,
             ..Default::default()
         };
-        let polled = self.watch_shard(scope, poll, &paused_player_ids.into_iter().collect()).await?;
-
+        let paused_players = paused_player_ids.into_iter().collect();
+        let mut poll = self.begin_poll(scope, poll, &paused_players).await?;
         let reported = || items.iter().filter_map(|item| Some((item.session()?, &item.report)));
         let sessions: Vec<_> = reported().map(|(session, _)| session).collect();
+        let Found { reply, has_more_challenges, has_owed_offers } =
+            self.look(&mut poll, Some(&sessions)).await?;
+
         let settled =
             reported().flat_map(|(_, report)| &report.holds).filter(|it| convert::text("id", &it.id).is_ok());
         let wanted: Vec<_> =
             settled.map(|hold| (hold.id.as_str(), hold.revision.saturating_add(1))).collect();
-        let read = async |db: &mut _| {
-            let challenges = audits::unacknowledged(db, (game, shard), &sessions, MAX_CHALLENGES).await?;
-            let results = if wanted.is_empty() {
-                Vec::new()
-            } else {
-                holds::results(db, game, &wanted, STATE_BYTES).await?
-            };
-            Ok((challenges, results))
-        };
-        let (unacknowledged, results) = self.store.control.run(read).await?;
-
+        let mut results = Vec::new();
+        if !wanted.is_empty() {
+            results = self
+                .store
+                .control
+                .run(async |db| holds::results(db, game, &wanted, STATE_BYTES).await)
+                .await?;
+        }
         let mut results: HashMap<_, _> = results.into_iter().map(|hold| (hold.id.clone(), hold)).collect();
         for item in items {
             let session = item.session().map(|id| id.to_string());
@@ -320,12 +276,23 @@ impl Service {
                 }
             }
         }
-        let has_more_challenges = unacknowledged.len() == MAX_CHALLENGES;
-        let mut challenges: Vec<proto::Challenge> = unacknowledged.into_iter().map(Into::into).collect();
-        let known: HashSet<_> = challenges.iter().map(|it| it.audit_id.clone()).collect();
-        challenges.extend(polled.challenges.into_iter().filter(|it| !known.contains(&it.audit_id)));
-        let (owed, verdicts, cursor) =
-            (self.owed_offers((game, shard)).await?, polled.verdicts, polled.cursor);
+        let owed = if has_owed_offers { self.owed_offers((game, shard)).await? } else { Vec::new() };
+        let proto::WatchShardResponse { challenges, verdicts, cursor } = reply;
         Ok(ExchangeResponse { challenges, has_more_challenges, owed, verdicts, cursor, ..Default::default() })
     }
+}
+
+/// Takes out the acknowledgements whose answers are whole among `pieces`, by their audit's id. It leaves those that have to come
+/// before a session's end or its move.
+fn defer_acknowledgements(items: &mut [Item], pieces: &[proto::EvidencePiece]) -> Deferred {
+    let whole = pieces.iter().filter(|piece| piece.total == piece.data.len() as u64);
+    let (mut answered, mut deferred): (HashSet<_>, _) =
+        (whole.map(|it| &it.audit_id).collect(), Deferred::new());
+    for Item { report, .. } in items.iter_mut().filter(|item| item.session().is_some()) {
+        if report.ending == 0 && !report.is_taking_over {
+            let own = report.acknowledgements.extract_if(.., |it| answered.remove(&it.audit_id));
+            deferred.extend(own.map(|it| (it.audit_id.clone(), it)));
+        }
+    }
+    deferred
 }

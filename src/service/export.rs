@@ -1,6 +1,6 @@
 //! Putting a case file together.
 
-use super::{Scope, Service, actions::about_audit, audit_not_found};
+use super::{Scope, Service, actions::about_audit, audit_not_found, judging::read_answer};
 use crate::{
     proto::{
         self, ErrorReason, convert,
@@ -32,11 +32,12 @@ impl Service {
         let read = async |db: &mut _| {
             let stored = states::load(db, &[id]).await?.pop().ok_or_else(audit_not_found)?;
             let seams = seams::within(db, std::slice::from_ref(&stored)).await?.concat();
-            let range = (audit.from_cycle, audit.to_cycle);
-            let commitments = commitments::around(db, &stored.session, range, Some(id), seams).await?;
-            Ok((stored, commitments, uploads::answers(db, &[id]).await?))
+            let key = self.keyring.fingerprint_key(&stored.session);
+            let commitments = commitments::around(db, &stored, seams, key).await?;
+            let answers = uploads::answers(db, std::slice::from_ref(&stored)).await?;
+            Ok((stored, commitments, answers))
         };
-        let (stored, commitments, mut answers) = self.store.query.run(read).await?;
+        let (stored, mut commitments, mut answers) = self.store.query.run(read).await?;
         let (delivered_before, session) = (stored.audit.delivery().map(|it| it.next_cycle), stored.session);
         answers.retain(|&(.., size)| size <= session.parameters.max_evidence_bytes());
         let room = self
@@ -46,16 +47,17 @@ impl Service {
 
         let module =
             self.store.query.run(async |db| games::module(db, &audit.game, &verdict.ruleset).await).await?;
+        let grant = self.keyring.grant(&session)?;
         let mut case = proto::CaseFile {
             ruleset: Some(proto::Ruleset {
                 module: module.into(),
                 ..self.ruleset(&audit.game, &verdict.ruleset).await?
             }),
-            grant: Some(self.keyring.grant(&session)?.into()),
+            grant: Some(grant.clone().into()),
             audit: Some(audit.clone()),
             revisions,
             session: Some(session.into()),
-            runs: commitments.runs.into_iter().map(Into::into).collect(),
+            runs: Vec::new(),
             committed: commitments.committed,
             delivered_before,
             evidence: None,
@@ -63,14 +65,21 @@ impl Service {
                 .map(|seam| proto::StateTag { cycle: seam.cycle, tag: seam.tag.0.to_vec().into() })
                 .collect(),
         };
-        for (_, upload, size) in answers {
-            let bytes =
-                self.store.query.run(async |db| uploads::read_all(db, id, upload, size).await).await?;
-            if !matches!(case.duty()?.read(&bytes), Reading::Short(_)) {
+        let duty = case.duty()?;
+        for answer in answers {
+            let bytes = read_answer(&self.store.query, answer, &grant.server_key).await?;
+            if !matches!(duty.read(&bytes), Reading::Short(_)) {
                 case.evidence = Some(bytes.into());
                 break;
             }
         }
+        if let Some(key) = commitments.key {
+            let reading = case.evidence.as_ref().map(|bytes| duty.read(bytes));
+            let evidence =
+                if let Some(Reading::Evidence(evidence)) = &reading { Some(evidence) } else { None };
+            key.restore(&mut commitments.runs, evidence, &grant.client_key);
+        }
+        case.runs = commitments.runs.into_iter().map(Into::into).collect();
         self.act(async |_| Ok(((), vec![about_audit(&audit, action)]))).await?;
         Ok((case.to_file(), room))
     }

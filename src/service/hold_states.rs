@@ -14,18 +14,20 @@ const MAX_STATE_BYTES: usize = 8 << 20;
 pub(super) struct WantedStates([Option<Cycle>; 2]);
 
 impl WantedStates {
+    /// The last state of a requested audit from cycle 0, for its summary.
+    pub(super) fn outside_hold(stored: &Stored) -> Self {
+        Self([None, (stored.is_requested && stored.audit.from == 0).then_some(stored.audit.to)])
+    }
+
     pub(super) fn cycles(self) -> Vec<Cycle> {
         self.0.into_iter().flatten().collect()
     }
 }
 
 impl Service {
-    /// Those at the ends of its hold, or else the last one of a requested audit, for its summary.
+    /// Those at the ends of its hold, if it is a part of one.
     pub(super) async fn wanted_states(&self, stored: &Stored) -> Result<WantedStates> {
-        let Some(id) = &stored.audit.hold else {
-            let has_summary = stored.is_requested && stored.audit.from == 0;
-            return Ok(WantedStates([None, has_summary.then_some(stored.audit.to)]));
-        };
+        let Some(id) = &stored.audit.hold else { return Ok(WantedStates::outside_hold(stored)) };
         let found =
             self.store.work.run(async |db| holds::get_many(db, &stored.session.game, &[id]).await).await?;
         Ok(found.first().map(|hold| WantedStates([Some(hold.from), hold.to])).unwrap_or_default())

@@ -23,6 +23,7 @@ use super::{
     session_not_found,
 };
 use crate::{
+    audit::fingerprint::FingerprintKey,
     proto::{
         self, ErrorReason, convert,
         fault::{Fault, Result},
@@ -66,6 +67,7 @@ pub(super) struct Known {
     parameters: Parameters,
     opened_at: OffsetDateTime,
     draw_key: DrawKey,
+    fingerprint_key: Option<FingerprintKey>,
     /// When a run last made sure that the session had not ended by silence, or 0. It cannot end so while runs keep
     /// coming, so this is needed only after half a silence timeout.
     seen_open_at: AtomicU64,
@@ -114,14 +116,15 @@ impl Service {
         let started = Instant::now();
         convert::batch("runs", &runs)?;
         let runs: Vec<Result<Run>> = runs.into_iter().map(Run::try_from).collect();
-        let bytes = runs.iter().flatten().map(Rows::size_of).sum();
+        let bytes: usize = runs.iter().flatten().map(Rows::size_of).sum();
         let room =
             Arc::clone(&self.ingest.room).try_acquire_many_owned(bytes as u32).map_err(|_| overloaded())?;
         let known = self
             .ingest_sessions(runs.iter().map(|run| run.as_ref().ok().map(Run::session)).collect())
             .await?;
 
-        let (mut rows, mut hits, mut refusals) = (Rows::with_capacity(bytes), Vec::new(), Vec::new());
+        let is_compact = self.catalog.is_upgrade_finished();
+        let (mut rows, mut hits, mut refusals) = (Rows::with_capacity(bytes / 3), Vec::new(), Vec::new());
         let (mut games, mut maybe_silent, now) = (Vec::<GameRuns>::new(), Vec::new(), self.ingest.now());
         for (index, (run, known)) in runs.into_iter().zip(known).enumerate() {
             let (run, known) = match admit(scope, run, known) {
@@ -152,7 +155,7 @@ impl Service {
             if seen_open_at == 0 || now > seen_open_at + game.policy.silence_timeout.as_millis() as u64 / 2 {
                 maybe_silent.push((run.session, Arc::clone(&known)));
             }
-            rows.push(&run);
+            rows.push(&run, known.fingerprint_key.as_ref().filter(|_| is_compact));
         }
 
         if !games.is_empty() {
@@ -243,6 +246,7 @@ impl Service {
             parameters,
             opened_at: session.opened_at,
             draw_key,
+            fingerprint_key: self.keyring.fingerprint_key(session),
             seen_open_at: AtomicU64::new(if is_just_opened { self.ingest.now() } else { 0 }),
         });
         self.ingest.sessions.insert(session.id, Arc::clone(&known));

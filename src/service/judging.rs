@@ -1,23 +1,34 @@
 //! A worker's look at one audit: running the effects that the state machine asks for, until it asks for no more.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use super::{Service, requests::anchor, verdicts::Ruling, watchdog};
+use super::{
+    Service,
+    requests::anchor,
+    verdicts::{Grounds, Ruling},
+    watchdog,
+};
 use crate::{
     audit::{
         Answer, Effect, Event, Examination, Plan,
         examine::{Commitments, check_upload},
+        packing::{self, Packed},
     },
     proto::{self, fault::Result},
     protocol::{
         gate::Grant,
+        id::AuditId,
         judge::{Duty, Shortfall},
         ledger::Seam,
         replay::{Replay, RulesFault},
+        tag::ServerKey,
     },
     rules,
-    store::{commitments, games, queue::Job, uploads},
+    store::{commitments, games, passes, pool::Pool, queue::Job, uploads},
 };
+
+/// Unpacks evidence for a reader who does not look at its message tags.
+pub(super) const NO_KEY: ServerKey = ServerKey::from_bytes([0; 32]);
 
 /// All that checking a job's answers takes.
 pub(super) struct Case<'a> {
@@ -26,6 +37,8 @@ pub(super) struct Case<'a> {
     pub ruleset: proto::Ruleset,
     grant: Grant,
     commitments: Arc<Commitments>,
+    /// The compact form of the answer that has passed, if it is to be stored so.
+    packed: OnceLock<Packed>,
 }
 
 impl Service {
@@ -35,7 +48,7 @@ impl Service {
             job = verified;
         }
         let (lost_workers, has_unverified_chunks) = (job.stored.lost_leases, job.has_unverified_chunks);
-        let (mut event, mut commitments) = (Event::Due { lost_workers, has_unverified_chunks }, None);
+        let (mut event, mut grounds) = (Event::Due { lost_workers, has_unverified_chunks }, None);
         loop {
             // The audit stays as it is for as long as it asks for more.
             let mut stored = job.stored.clone();
@@ -44,10 +57,10 @@ impl Service {
                 Some(Effect::FindStart) => self.find_start(&job).await?,
                 Some(&Effect::Examine(plan)) => {
                     let (examination, read) = self.examine(&job, plan).await?;
-                    commitments = Some(read);
+                    grounds = Some(Arc::new(read));
                     Event::Examined(examination.into())
                 }
-                _ => return self.save_ruling(Ruling::new(stored, effects, commitments), event).await,
+                _ => return self.save_ruling(Ruling::new(stored, effects, grounds), event).await,
             };
         }
     }
@@ -60,10 +73,11 @@ impl Service {
         self.store.work.run(find).await.map(Event::StartFound)
     }
 
-    async fn examine(&self, job: &Job, plan: Plan) -> Result<(Examination, Arc<Commitments>)> {
+    async fn examine(&self, job: &Job, plan: Plan) -> Result<(Examination, Grounds)> {
         let duty = self.in_context(&job.stored, |context| context.duty(&job.stored.audit))?;
         let mut commitments = self.commitments(job, job.seams.clone()).await?;
         let has_readable_answer = job.answers.iter().any(|it| it.1 <= duty.parameters.max_evidence_bytes());
+        let mut packed = None;
         let answer = match plan {
             Plan::Commitments => Answer::Unread,
             Plan::GiveUp => Answer::GivenUp,
@@ -75,13 +89,22 @@ impl Service {
                 Ok(grant) => {
                     let ruleset = self.ruleset(&job.stored.session.game, job.stored.ruleset()).await?;
                     let commitments = Arc::clone(&commitments);
-                    let case = Case { job, duty: duty.clone(), ruleset, grant, commitments };
-                    match plan {
+                    let case = Case {
+                        job,
+                        duty: duty.clone(),
+                        ruleset,
+                        grant,
+                        commitments,
+                        packed: OnceLock::new(),
+                    };
+                    let answer = match plan {
                         Plan::Retrial { control_rounds, must_be_alone } => {
                             self.retry(&case, control_rounds, must_be_alone).await?
                         }
                         _ => self.check_answers(&case).await?,
-                    }
+                    };
+                    packed = case.packed.into_inner();
+                    answer
                 }
                 Err(fault) => {
                     self.workers.leave_to_others(job.stored.id);
@@ -97,7 +120,7 @@ impl Service {
         }
         Ok((
             Examination { news: job.stored.audit.news, commitments: commitments.facts(&duty), answer },
-            commitments,
+            Grounds { commitments, packed },
         ))
     }
 
@@ -125,18 +148,23 @@ impl Service {
     async fn check(&self, case: &Case<'_>, upload: i32, size: u64) -> Result<Answer> {
         let (id, game) = (case.job.stored.id, &case.job.stored.session.game);
         let (rules, _room) = self.rules_with_room(case, size).await;
-        let bytes = self.store.work.run(async |db| uploads::read_all(db, id, upload, size).await).await?;
+        let bytes = read_answer(&self.store.work, (id, upload, size), &case.grant.server_key).await?;
         let wanted = self.wanted_states(&case.job.stored).await?;
 
         let (duty, grant, commitments) =
             (case.duty.clone(), case.grant.clone(), Arc::clone(&case.commitments));
+        let may_pack = self.catalog.is_upgrade_finished() && case.job.stored.packed_bytes.is_none();
         let check = move |rules: &dyn Replay| {
-            check_upload((upload, &bytes), (&duty, &wanted.cycles()), &grant, &commitments, rules)
+            let (answer, states) =
+                check_upload((upload, &bytes), (&duty, &wanted.cycles()), &grant, &commitments, rules);
+            let packed = (may_pack && answer.pass().is_some()).then(|| packing::pack(&bytes));
+            (answer, states, packed.flatten())
         };
         let _timer = self.metrics.check_seconds.with_label_values(&[game]).start_timer();
         let seconds = self.metrics.rules_seconds.with_label_values(&[game]);
         match watchdog::run((rules, &case.ruleset), seconds, check).await {
-            Ok((answer, states)) => {
+            Ok((answer, states, packed)) => {
+                let _ = packed.map(|packed| case.packed.set(packed));
                 self.keep_states(&case.job.stored, wanted, &states).await.map(|()| answer)
             }
             Err(fault) => Ok(Answer::RulesFailed { fault, is_own_doing: false }),
@@ -175,10 +203,28 @@ impl Service {
     }
 
     async fn commitments(&self, job: &Job, seams: Vec<Seam>) -> Result<Arc<Commitments>> {
-        let (audit, session) = (&job.stored.audit, &job.stored.session);
-        let judged = audit.verdict().map(|_| job.stored.id);
-        let load =
-            async |db: &mut _| commitments::around(db, session, (audit.from, audit.to), judged, seams).await;
-        self.store.work.run(load).await.map(Arc::new)
+        let key = self.keyring.fingerprint_key(&job.stored.session);
+        self.store
+            .work
+            .run(async |db| commitments::around(db, &job.stored, seams, key).await)
+            .await
+            .map(Arc::new)
     }
+}
+
+/// The serialised evidence of a complete upload, given by its audit, its number and its size.
+pub(super) async fn read_answer(
+    pool: &Pool,
+    (audit, upload, size): (AuditId, i32, u64),
+    key: &ServerKey,
+) -> Result<Vec<u8>> {
+    if upload == passes::PACKED_UPLOAD {
+        let (packed, key) =
+            (pool.run(async |db| passes::evidence(db, audit, size).await).await?, key.clone());
+        let unpacked = tokio::task::spawn_blocking(move || packing::unpack(&packed, &key)).await;
+        return unpacked.ok().flatten().ok_or_else(passes::unreadable);
+    }
+    let mut bytes = Vec::with_capacity(size as usize);
+    let keep = |chunk: &[u8]| bytes.extend_from_slice(chunk);
+    pool.run(async |db| uploads::read(db, (audit, upload), size, keep).await).await.map(|()| bytes)
 }

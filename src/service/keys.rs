@@ -6,6 +6,7 @@ use hkdf::Hkdf;
 use sha2::Sha256;
 
 use crate::{
+    audit::fingerprint::FingerprintKey,
     proto::{
         ErrorReason,
         fault::{Fault, Result},
@@ -97,6 +98,11 @@ impl Keyring {
         let server_key = ServerKey::from_bytes(master.derive(b"server key", session.id.as_bytes()));
         let client_key = ClientKey::from_bytes(master.derive(b"client key", session.id.as_bytes()));
         Ok(Grant::new(session.id, session.epoch, session.parameters, server_key, client_key))
+    }
+
+    /// Only the session's own key will do, since the replica that checks its evidence has to use the same.
+    pub(crate) fn fingerprint_key(&self, session: &Session) -> Option<FingerprintKey> {
+        Some(FingerprintKey(self.of(session)?.derive(b"diff tag key", session.id.as_bytes())))
     }
 
     /// Any secret will do for a draw. So a replica that lacks the session's key still stores and draws, and a lost key

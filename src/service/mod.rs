@@ -4,6 +4,7 @@ pub(crate) mod access;
 mod actions;
 mod admin;
 mod appeals;
+mod arrivals;
 mod awaited;
 mod budget;
 mod capacity;
@@ -27,6 +28,7 @@ pub(crate) mod plan;
 pub(crate) mod players;
 mod pulse;
 mod queries;
+mod relay;
 mod requests;
 pub(crate) mod retention;
 mod retrial;
@@ -61,10 +63,12 @@ use self::{
 use crate::{
     proto::{ErrorReason, fault::Fault},
     rules::{Engines, RuleBook},
-    store::Store,
+    store::{Store, lookback::Lookback},
 };
 
 const REMEMBERED_SAMPLES: usize = 20_000;
+const REMEMBERED_RULESETS: usize = 1000;
+const REMEMBERED_SHARDS: usize = 50_000;
 
 pub(crate) struct Service {
     pub store: Store,
@@ -85,6 +89,10 @@ pub(crate) struct Service {
     awaited: awaited::Awaited,
     /// When this replica last kept a sample pass: by game, ruleset, slot, and whether it had a whole stretch.
     sampled_at: Cache<(String, String, u8, bool), Instant>,
+    /// When rules were last too slow to judge evidence on its arrival, by game and ruleset.
+    slow_rules: Cache<(String, String), Instant>,
+    /// By game and shard.
+    shard_lookbacks: Cache<(String, String), Lookback>,
     unsaved: statistics::Unsaved,
     ingest: Ingest,
     wishes: Groups<requests::Wish, requests::Begun>,
@@ -114,7 +122,7 @@ impl Service {
             metrics: Metrics::new(),
             draining: CancellationToken::new(),
             upload_turns: std::array::from_fn(|_| Mutex::default()),
-            relayed_bytes: Arc::new(Semaphore::new(exchange::RELAYED_BYTES)),
+            relayed_bytes: Arc::new(Semaphore::new(relay::RELAYED_BYTES)),
             retention,
             works_on,
             keyring,
@@ -124,10 +132,11 @@ impl Service {
             budgets: Default::default(),
             awaited: Default::default(),
             sampled_at: Cache::new(REMEMBERED_SAMPLES),
+            slow_rules: Cache::new(REMEMBERED_RULESETS),
+            shard_lookbacks: Cache::new(REMEMBERED_SHARDS),
             unsaved: Default::default(),
             ingest: Ingest::new(),
-            // Few, since their sessions stay locked through a round trip for each, and new draws wait for that.
-            wishes: Groups::new(16),
+            wishes: Groups::new(64),
             answers: Groups::new(64),
             rulings: Groups::new(64),
             pulse: Pulse::default(),
@@ -150,6 +159,7 @@ impl Service {
         tasks.spawn(Arc::clone(self).dispatch_audits());
         tasks.spawn(Arc::clone(self).keep_house());
         tasks.spawn(Arc::clone(self).enforce_retention());
+        tasks.spawn(Arc::clone(self).trim_commitments());
         tasks.spawn(Arc::clone(self).keep_records());
         tasks.spawn(Arc::clone(self).deliver_events());
         tasks

@@ -15,7 +15,10 @@ use tokio::{
 };
 
 use super::Service;
-use crate::{proto::fault::Result, store::feed};
+use crate::{
+    proto::fault::Result,
+    store::{feed, lookback::Lookback},
+};
 
 const INTERVAL: Duration = Duration::from_millis(100);
 /// However often it is nudged.
@@ -46,6 +49,11 @@ impl Pulse {
         self.nudges.notify_one();
     }
 
+    /// Every verdict up to this position can be read.
+    pub(super) fn head(&self) -> u64 {
+        self.news.borrow().head
+    }
+
     pub(super) fn subscribe(&self) -> watch::Receiver<News> {
         self.news.subscribe()
     }
@@ -58,9 +66,9 @@ impl Service {
     }
 
     pub(super) async fn keep_pulse(self: Arc<Self>) {
-        let mut head = None;
+        let (mut head, mut lookback) = (None, Lookback::default());
         loop {
-            match self.beat(head).await {
+            match self.beat(head, &mut lookback).await {
                 Ok(reached) => head = Some(reached),
                 Err(_) => sleep(RETRY_INTERVAL).await,
             }
@@ -69,14 +77,18 @@ impl Service {
         }
     }
 
-    async fn beat(&self, previous: Option<u64>) -> Result<u64> {
+    async fn beat(&self, previous: Option<u64>, lookback: &mut Lookback) -> Result<u64> {
         let has_listeners = self.pulse.news.receiver_count() > 0;
         let has_shed = self.pulse.has_shed.swap(false, Ordering::Relaxed);
         let beat = async move |db: &mut _| {
             if has_shed {
                 feed::note_shedding(db).await?;
             }
-            let pulse = feed::pulse(db).await?;
+            let look = lookback.begin();
+            let pulse = feed::pulse(db, look.reach).await?;
+            if pulse.is_caught_up {
+                *lookback = look.end(Duration::ZERO);
+            }
             let after = previous.unwrap_or(pulse.head);
             let shards =
                 if has_listeners { feed::shards_with_news(db, after, pulse.head).await? } else { Vec::new() };

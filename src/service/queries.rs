@@ -13,7 +13,7 @@ use crate::{
         cursor::Cursors,
         fault::{Fault, Result},
     },
-    store::{audits, commitments, feed, filter::Filter, labels, sessions},
+    store::{audits, commitments, feed, filter::Filter, labels, lookback::Lookback, sessions},
 };
 
 const USUAL_PAGE: usize = 100;
@@ -154,7 +154,13 @@ impl Service {
         let position = match cursors.read_position(&request.cursor)? {
             Some(position) => position,
             None if request.from_oldest => 0,
-            None => self.store.query.run(async |db| feed::pulse(db).await).await?.head,
+            None => {
+                self.store
+                    .query
+                    .run(async |db| feed::pulse(db, Lookback::default().begin().reach).await)
+                    .await?
+                    .head
+            }
         };
         let watcher = Watcher { service: self, game: request.game, cursors, position, has_replied: false };
         Ok(futures_util::stream::try_unfold(watcher, Watcher::next))

@@ -31,7 +31,7 @@ use crate::{
     store::{
         Db, actions,
         audits::{self, NewAudit},
-        commitments,
+        commitments::{self, Span},
         sessions::{self, Session},
     },
 };
@@ -135,15 +135,16 @@ impl Service {
 async fn begin(db: &mut Db, wishes: &[Wish], locked: &[Session]) -> Result<Vec<Option<Begun>>> {
     let keys: Vec<_> = wishes.iter().map(|wish| (wish.session, wish.request_id)).collect();
     let earlier = audits::by_requests(db, &keys).await?;
+    let last_cycles = commitments::last_cycles(db, locked).await?;
     let (mut fresh, mut decided) = (Vec::new(), Vec::new());
     for (place, (wish, earlier)) in wishes.iter().zip(earlier).enumerate() {
         let is_repeat = wish.request_id.is_some() && keys[..place].contains(&keys[place]);
-        let session = locked.iter().find(|session| session.id == wish.session);
+        let session = locked.iter().zip(&last_cycles).find(|(session, _)| session.id == wish.session);
         decided.push(match (session, earlier) {
             (None, _) => None,
             (_, Some(earlier)) => Some(Ok((earlier, false))),
             _ if is_repeat => None,
-            (Some(session), None) => Some(plan(db, wish, session).await?.map(|audit| {
+            (Some((session, &stored)), None) => Some(plan(db, wish, session, stored).await?.map(|audit| {
                 let id = audit.id;
                 fresh.push(audit);
                 (id, true)
@@ -163,13 +164,12 @@ async fn begin(db: &mut Db, wishes: &[Wish], locked: &[Session]) -> Result<Vec<O
     Ok(decided.into_iter().map(|it| it.map(|decided| decided.and_then(read))).collect())
 }
 
-/// The outer error is the database's, and the inner one a refusal of this wish alone.
-async fn plan(db: &mut Db, wish: &Wish, session: &Session) -> Result<Result<NewAudit>> {
+/// The outer error is the database's, and the inner one a refusal of this wish alone. `stored` is the session's last cycle.
+async fn plan(db: &mut Db, wish: &Wish, session: &Session, stored: Cycle) -> Result<Result<NewAudit>> {
     let &Wish { origin, request_id, range, timeouts, .. } = wish;
     if session.counters.is_some() {
         return Ok(Err(session_closed()));
     }
-    let stored = commitments::last_cycle(db, session).await?;
     let to = if range.to_cycle == 0 { session.parameters.auditable(stored) } else { range.to_cycle };
     if origin == Origin::Operator && !(1..=stored).contains(&to) {
         let message = format!("the session's last stored cycle is {stored}");
@@ -229,7 +229,8 @@ pub(super) async fn anchor(
     if from == 0 || stored >= session.parameters.last_carrier(from) {
         return Ok(Some(from));
     }
-    let runs = commitments::runs(db, session, from, stored).await?;
-    let last_state_tag = runs.iter().flat_map(|run| run.state_tags()).map(|(cycle, _)| *cycle).max();
+    let span = Span { session: session.id, opened_at: session.opened_at, first: from, last: stored };
+    let runs = commitments::outlines(db, &[span]).await?.concat();
+    let last_state_tag = runs.into_iter().flat_map(|run| run.state_tags).max();
     Ok(Some(session.parameters.anchored(from, last_state_tag.unwrap_or(0))))
 }

@@ -18,6 +18,7 @@ use crate::{
     },
 };
 
+const TRIM_INTERVAL: Duration = Duration::from_millis(500);
 const DAY: Duration = Duration::from_hours(24);
 
 /// How long the service keeps what it stores. Give every replica the same.
@@ -26,6 +27,9 @@ const DAY: Duration = Duration::from_hours(24);
 pub struct Retention {
     /// Commitments, which go a whole day at a time. An audit keeps its own copy. Default 7 days.
     pub commitments: Duration,
+    /// If this is set, a commitment goes sooner, once no audit could have needed it for this long. It applies to the sessions
+    /// that open from then on. `--keep-commitments needed` sets it to two minutes. Default `None`.
+    pub unneeded_commitments: Option<Duration>,
     /// Audits that passed, with their evidence. Default 30 days.
     pub passed_audits: Duration,
     /// The evidence of all other audits, whose verdicts are kept for good. Default 180 days.
@@ -34,13 +38,18 @@ pub struct Retention {
 
 impl Default for Retention {
     fn default() -> Self {
-        Self { commitments: 7 * DAY, passed_audits: 30 * DAY, evidence: 180 * DAY }
+        Self {
+            commitments: 7 * DAY,
+            unneeded_commitments: None,
+            passed_audits: 30 * DAY,
+            evidence: 180 * DAY,
+        }
     }
 }
 
 impl Service {
     pub(super) async fn enforce_retention(self: Arc<Self>) {
-        let Retention { commitments, passed_audits, evidence } = self.retention;
+        let Retention { commitments, passed_audits, evidence, .. } = self.retention;
         let sweeps =
             [(Sweep::PassedAudits, passed_audits), (Sweep::Sessions, passed_audits.max(commitments))];
         let shortest = passed_audits.min(evidence);
@@ -71,6 +80,17 @@ impl Service {
                 }
                 tokio::time::sleep((shortest / 10).clamp(Duration::from_millis(100), Duration::from_mins(1)))
                     .await;
+            }
+        }
+    }
+
+    pub(super) async fn trim_commitments(self: Arc<Self>) {
+        let Some(delay) = self.retention.unneeded_commitments else { return };
+        loop {
+            let trim = async |db: &mut _| retention::trim_commitments(db, delay).await;
+            // What fails has been logged, and is still due.
+            if !self.store.work.transaction(trim).await.unwrap_or(false) {
+                tokio::time::sleep(TRIM_INTERVAL).await;
             }
         }
     }

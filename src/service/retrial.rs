@@ -8,12 +8,16 @@ use std::{sync::Arc, time::Duration};
 
 use tokio::time::{Instant, sleep, timeout};
 
-use super::{Service, judging::Case, watchdog::time_for_stretch};
+use super::{
+    Service,
+    judging::{Case, NO_KEY, read_answer},
+    watchdog::time_for_stretch,
+};
 use crate::{
     audit::{Answer, examine::replay_control},
     proto::{ErrorReason, Fault, fault::Result},
     protocol::{evidence::Evidence, replay::Replayer},
-    store::{isolations, queue::LEASE, samples, uploads},
+    store::{isolations, queue::LEASE, samples},
 };
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
@@ -74,9 +78,8 @@ impl Service {
     /// enough that the audit's own cycles would have been done in time.
     async fn is_control_sound(&self, case: &Case<'_>, control: samples::Sample, rounds: u32) -> Result<bool> {
         let (rules, _room) = self.rules_with_room(case, control.size).await;
-        let read =
-            async |db: &mut _| uploads::read_all(db, control.audit, control.upload, control.size).await;
-        let bytes = Arc::new(self.store.work.run(read).await?);
+        let answer = (control.audit, control.upload, control.size);
+        let bytes = Arc::new(read_answer(&self.store.work, answer, &NO_KEY).await?);
 
         let cycles_a_call = (case.duty.to - case.duty.from).min(case.duty.parameters.length());
         let limit = time_for_stretch(&case.ruleset) / SPEED_MARGIN;

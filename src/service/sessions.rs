@@ -16,7 +16,7 @@ use crate::{
         id::SessionId,
     },
     store::{
-        Db,
+        Db, retention,
         sessions::{self, Session},
         states::find,
     },
@@ -44,7 +44,11 @@ impl Service {
         let fingerprint = self.keyring.current.fingerprint();
         let open = async |db: &mut _| {
             let owed = self.collect_owed(db, &request).await?;
-            Ok((sessions::open(db, id, &request, request_id, pinned, fingerprint).await?, owed))
+            let session = sessions::open(db, id, &request, request_id, pinned, fingerprint).await?;
+            if let Some(delay) = self.retention.unneeded_commitments {
+                retention::plan_trimming(db, session.id, delay).await?;
+            }
+            Ok((session, owed))
         };
         let (session, (owed, drawn)) = self.store.control.transaction(open).await?;
         self.count_draws(&drawn);

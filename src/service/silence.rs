@@ -17,8 +17,7 @@ impl Service {
         let sweep = async |db: &mut _| {
             let quiet = sessions::claim_quiet(db, SESSIONS_PER_SWEEP).await?;
             let (mut moved, mut cycles, mut silent) = (Vec::new(), Vec::new(), Vec::new());
-            for session in &quiet {
-                let stored = commitments::last_cycle(db, session).await?;
+            for (session, stored) in quiet.iter().zip(commitments::last_cycles(db, &quiet).await?) {
                 if stored > session.checked_cycle {
                     moved.push(session.id);
                     cycles.push(stored as i64);

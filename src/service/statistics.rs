@@ -113,7 +113,8 @@ impl Service {
                     .set(ruleset.hold_time.is_some().into());
             }
         }
-        let queues = self.store.work.run(async |db| tallies::queues(db).await).await;
+        let reach = self.workers.queue_reach();
+        let queues = self.store.work.run(async |db| tallies::queues(db, reach).await).await;
         metrics.database_up.with_label_values::<&str>(&[]).set(queues.is_ok().into());
         for (game, length, age) in queues? {
             metrics.queue_length.with_label_values(&[&game]).set(length);

@@ -10,13 +10,16 @@ use super::{
     Service, coverage::PlayerKey, group::MAX_MEMBER_BYTES, holds::review_holds, statistics, webhooks::events,
 };
 use crate::{
-    audit::{Answer, CheckedAnswer, Effect, Event, Revision, Verdict, examine::Commitments, lacks_evidence},
+    audit::{
+        CheckedAnswer, Effect, Event, Revision, Verdict, examine::Commitments, lacks_evidence,
+        packing::Packed,
+    },
     proto::{self, fault::Result, word::Word},
     protocol::{run::Run, verdict::Outcome},
     store::{
         Db,
         commitments::Rows,
-        owed, samples,
+        owed, passes, retention, samples,
         states::{self, Saver, Stored},
         tallies::Counter,
         verdicts,
@@ -32,19 +35,34 @@ pub(super) struct Ruling {
     stored: Stored,
     revision: Option<Box<Revision>>,
     has_found_hole: bool,
-    /// Their runs are copied to the audit with a new verdict.
-    commitments: Option<Arc<Commitments>>,
+    grounds: Option<Arc<Grounds>>,
+}
+
+/// What an examination has read, which the audit keeps with a new verdict.
+pub(super) struct Grounds {
+    pub commitments: Arc<Commitments>,
+    /// The evidence in its compact form, if it has passed.
+    pub packed: Option<Packed>,
 }
 
 impl Ruling {
-    pub(super) fn new(stored: Stored, effects: Vec<Effect>, commitments: Option<Arc<Commitments>>) -> Self {
+    pub(super) fn new(stored: Stored, effects: Vec<Effect>, grounds: Option<Arc<Grounds>>) -> Self {
         let revision = |effect| if let Effect::AddVerdict(revision) = effect { Some(revision) } else { None };
         let has_found_hole = effects.iter().any(|effect| matches!(effect, Effect::CountHole));
-        Self { stored, has_found_hole, revision: effects.into_iter().find_map(revision), commitments }
+        let mut ruling =
+            Self { stored, has_found_hole, revision: effects.into_iter().find_map(revision), grounds };
+        ruling.stored.packed_bytes = ruling.packed().map(|it| it.size).or(ruling.stored.packed_bytes);
+        ruling
     }
 
     fn runs(&self) -> &[Run] {
-        self.commitments.as_ref().map_or(&[], |it| &it.runs)
+        self.grounds.as_ref().map_or(&[], |it| &it.commitments.runs)
+    }
+
+    /// The evidence of a new pass, which takes the place of the audit's uploads.
+    pub(super) fn packed(&self) -> Option<&Packed> {
+        self.revision.as_ref().filter(|it| it.verdict.reason.is_none())?;
+        self.grounds.as_ref()?.packed.as_ref()
     }
 
     /// Whether it changes what stands against the player.
@@ -73,12 +91,19 @@ impl Service {
         let is_plain = !ruling.bears_on_player()
             && !ruling.bears_on_hold()
             && !ruling.becomes_owed()
-            && ruling.runs().iter().map(Rows::size_of).sum::<usize>() <= MAX_MEMBER_BYTES;
+            && ruling.runs().iter().map(Rows::size_of).sum::<usize>()
+                + ruling.packed().map_or(0, |it| it.bytes.len())
+                <= MAX_MEMBER_BYTES;
         if !is_plain || self.rulings.join(Arc::clone(&ruling)).await?.is_none() {
             let alone = async |db: &mut _| self.save_alone(db, &ruling, event.clone()).await;
             let Some(saved) = self.store.work.transaction(alone).await? else { return Ok(()) };
             ruling = saved;
         }
+        self.report(&ruling, &event).await
+    }
+
+    /// Counts and announces a ruling that has been saved.
+    pub(super) async fn report(&self, ruling: &Ruling, event: &Event) -> Result<()> {
         if ruling.has_found_hole {
             self.metrics.holes.with_label_values(&[&ruling.stored.session.game]).inc();
         }
@@ -88,9 +113,7 @@ impl Service {
         match event {
             Event::StartFound(Some(_)) => self.pulse.nudge(),
             Event::Examined(examination) => {
-                if let Answer::Checked(checked) = &examination.answer
-                    && checked.finding.reason.is_none()
-                {
+                if let Some(checked) = examination.answer.pass() {
                     self.note_pass(&ruling.stored, checked).await?;
                 }
             }
@@ -102,7 +125,7 @@ impl Service {
     pub(super) async fn write_rulings(self: Arc<Self>) {
         loop {
             let (rulings, members) = self.rulings.next().await;
-            let saved = self.store.work.transaction(async |db| save(db, &rulings).await).await;
+            let saved = self.store.work.transaction(async |db| save_over_uploads(db, &rulings).await).await;
             members.answer(
                 saved.map(|saved| saved.into_iter().map(|is_saved| is_saved.then_some(())).collect()),
             );
@@ -116,8 +139,8 @@ impl Service {
         let current = self.load_audits(db, id).await?.pop();
         let Some(mut stored) = current.filter(|it| it.lease == stale.stored.lease) else { return Ok(None) };
         let effects = self.step(&mut stored, event)?;
-        let ruling = Arc::new(Ruling::new(stored, effects, stale.commitments.clone()));
-        save(db, slice::from_ref(&ruling)).await?;
+        let ruling = Arc::new(Ruling::new(stored, effects, stale.grounds.clone()));
+        save_over_uploads(db, slice::from_ref(&ruling)).await?;
         if let Some(revision) = ruling.revision.as_ref().filter(|_| ruling.bears_on_player()) {
             events::verdict_revised(db, &ruling.stored, revision).await?;
             self.review_player(db, &ruling.stored.session.game, &ruling.stored.session.player_id).await?;
@@ -171,11 +194,25 @@ impl Service {
     }
 }
 
+/// As [`save`], for audits whose evidence has been stored as uploads.
+async fn save_over_uploads(db: &mut Db, rulings: &[Arc<Ruling>]) -> Result<Vec<bool>> {
+    let saved = save(db, &rulings.iter().map(Arc::as_ref).collect::<Vec<_>>()).await?;
+    let packed = rulings.iter().zip(&saved).filter(|(it, is_saved)| **is_saved && it.packed().is_some());
+    retention::delete_evidence(db, &packed.map(|(it, _)| it.stored.id).collect::<Vec<_>>())
+        .await
+        .map(|()| saved)
+}
+
 /// Returns whether each was saved.
-async fn save(db: &mut Db, rulings: &[Arc<Ruling>]) -> Result<Vec<bool>> {
+pub(super) async fn save(db: &mut Db, rulings: &[&Ruling]) -> Result<Vec<bool>> {
     let audits: Vec<_> = rulings.iter().map(|ruling| &ruling.stored).collect();
     let saved = states::save(db, &audits, Saver::Worker).await?;
-    let kept = rulings.iter().zip(&saved).filter(|(_, is_saved)| **is_saved);
-    let revisions = kept.filter_map(|(it, _)| Some((&it.stored, it.revision.as_deref()?, it.runs())));
-    verdicts::add(db, &revisions.collect::<Vec<_>>()).await.map(|()| saved)
+    let (mut revisions, mut passes) = (Vec::new(), Vec::new());
+    for (ruling, _) in rulings.iter().zip(&saved).filter(|(_, is_saved)| **is_saved) {
+        let runs = if ruling.packed().is_some() { &[] } else { ruling.runs() };
+        revisions.extend(ruling.revision.as_deref().map(|revision| (&ruling.stored, revision, runs)));
+        passes.extend(ruling.packed().map(|packed| (ruling.stored.id, ruling.runs(), packed)));
+    }
+    verdicts::add(db, &revisions).await?;
+    passes::add(db, &passes).await.map(|()| saved)
 }

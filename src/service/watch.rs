@@ -15,91 +15,142 @@ use crate::{
     protocol::{
         Cycle,
         gate::{Acknowledgement, Challenge},
-        id::AuditId,
+        id::{AuditId, SessionId},
     },
     store::{
-        Db, feed,
+        Db, feed, polls,
         states::{self, Saver, Stored, find},
     },
 };
 
 const LONGEST_WAIT: Duration = Duration::from_secs(1);
-const ITEMS_PER_REPLY: usize = 1000;
+const VERDICTS_PER_REPLY: usize = 1000;
+
+/// One call of a shard, as its sign of life.
+pub(super) struct ShardPoll<'a> {
+    /// The game, and the shard's id.
+    shard: (String, String),
+    poll: Poll,
+    cursors: Cursors,
+    position: u64,
+    /// Their time stands still, and does not run on after the shard has left.
+    paused_players: &'a HashSet<String>,
+}
+
+/// What one look at the database has found for a shard.
+pub(super) struct Found {
+    pub reply: proto::WatchShardResponse,
+    pub has_more_challenges: bool,
+    pub has_owed_offers: bool,
+}
 
 impl Service {
-    /// The time of `paused_players` stands still, and does not run on after the shard has left.
+    /// Waits for news, for as long as the request allows.
     pub(crate) async fn watch_shard(
         &self,
         scope: &Scope,
-        mut request: proto::WatchShardRequest,
-        paused_players: &HashSet<String>,
+        request: proto::WatchShardRequest,
     ) -> Result<proto::WatchShardResponse> {
         let deadline = Instant::now() + convert::wait(request.wait, LONGEST_WAIT);
-        convert::required_text("shard_id", &request.shard_id)?;
-        self.named_game(scope, &mut request.game).await?;
-        let cursors =
-            Cursors::new("cursor", &[b"shard", request.game.as_bytes(), request.shard_id.as_bytes()]);
-        let mut position = cursors.read_position(&request.cursor)?.unwrap_or(0);
-        let is_held_up = request.is_behind || self.pulse.is_shedding.load(Ordering::Relaxed);
-        let poll = if is_held_up { Poll::HeldUp } else { Poll::Clear };
-        let key = (request.game, request.shard_id);
-        let (name, shard) = (key.0.as_str(), key.1.as_str());
-        if request.is_leaving && !request.is_behind {
-            let paused: Vec<_> =
-                paused_players.iter().filter(|id| convert::text("player_id", id).is_ok()).collect();
-            let leave = async |db: &mut _| {
-                let ids = find::unfinished_on_shard(db, (name, shard), &paused).await?;
-                self.apply(db, &ids, Event::ShardPolled(Poll::Leaving)).await
-            };
-            self.store.control.transaction(leave).await?;
-        }
-
+        let (unaudited_sessions, nobody) = (request.unaudited_sessions, HashSet::new());
+        let mut poll = self.begin_poll(scope, request, &nobody).await?;
         let mut news = self.pulse.subscribe();
         loop {
-            let head = news.borrow_and_update().head;
-            let look = async |db: &mut _| {
-                let verdicts = if head > position {
-                    feed::verdicts(db, (name, shard), (position, head), ITEMS_PER_REPLY).await?
-                } else {
-                    (Vec::new(), position)
-                };
-                Ok((verdicts, self.poll_audits(db, (name, shard), poll, paused_players).await?))
+            news.mark_unchanged();
+            let Found { reply, .. } = self.look(&mut poll, None).await?;
+            let has_news = async {
+                while news.changed().await.is_ok() && !news.borrow().shards.contains(&poll.shard) {}
             };
-            let ((verdicts, reached), challenges) = self.store.control.run(look).await?;
-            position = reached;
-
-            let has_news =
-                async { while news.changed().await.is_ok() && !news.borrow().shards.contains(&key) {} };
-            let is_empty = verdicts.is_empty() && challenges.is_empty();
+            let is_empty = reply.verdicts.is_empty() && reply.challenges.is_empty();
             let waiting = self.draining.run_until_cancelled(timeout_at(deadline, has_news));
             if !is_empty || Instant::now() >= deadline || !matches!(waiting.await, Some(Ok(()))) {
-                self.count_unaudited(name, request.unaudited_sessions).await?;
-                return Ok(proto::WatchShardResponse {
-                    challenges,
-                    verdicts,
-                    cursor: cursors.write(position.into()),
-                });
+                return self.count_unaudited(&poll.shard.0, unaudited_sessions).await.map(|()| reply);
             }
         }
     }
 
-    /// Runs the players' time on, and returns the challenges that are due to the shard. An audit that cannot be saved
+    /// Checks the request, and takes note if the shard is leaving.
+    pub(super) async fn begin_poll<'a>(
+        &self,
+        scope: &Scope,
+        mut request: proto::WatchShardRequest,
+        paused_players: &'a HashSet<String>,
+    ) -> Result<ShardPoll<'a>> {
+        convert::required_text("shard_id", &request.shard_id)?;
+        self.named_game(scope, &mut request.game).await?;
+        let proto::WatchShardRequest { game, shard_id, cursor, is_behind, is_leaving, .. } = request;
+        let cursors = Cursors::new("cursor", &[b"shard", game.as_bytes(), shard_id.as_bytes()]);
+        let position = cursors.read_position(&cursor)?.unwrap_or(0);
+        let is_held_up = is_behind || self.pulse.is_shedding.load(Ordering::Relaxed);
+        if is_leaving && !is_behind {
+            let paused: Vec<_> =
+                paused_players.iter().filter(|id| convert::text("player_id", id).is_ok()).collect();
+            let leave = async |db: &mut _| {
+                let ids = find::unfinished_on_shard(db, (&game, &shard_id), &paused).await?;
+                self.apply(db, &ids, Event::ShardPolled(Poll::Leaving)).await
+            };
+            self.store.control.transaction(leave).await?;
+        }
+        let poll = if is_held_up { Poll::HeldUp } else { Poll::Clear };
+        Ok(ShardPoll { shard: (game, shard_id), poll, cursors, position, paused_players })
+    }
+
+    /// Fetches the shard's verdicts and challenges, and runs its players' time on. For a Host, `reported` has the sessions in
+    /// its call.
+    pub(super) async fn look(
+        &self,
+        poll: &mut ShardPoll<'_>,
+        reported: Option<&[SessionId]>,
+    ) -> Result<Found> {
+        let (shard, head) = ((poll.shard.0.as_str(), poll.shard.1.as_str()), self.pulse.head());
+        let read = async |db: &mut _| {
+            let verdicts = if head > poll.position {
+                feed::verdicts(db, shard, (poll.position, head), VERDICTS_PER_REPLY).await?
+            } else {
+                (Vec::new(), poll.position)
+            };
+            let look = self.shard_lookbacks.get(&poll.shard).unwrap_or_default().begin();
+            let waiting = polls::waiting(db, shard, reported, look.reach).await?;
+            self.shard_lookbacks.insert(poll.shard.clone(), look.end(waiting.oldest));
+            Ok((verdicts, self.poll_audits(db, &waiting.to_step, poll).await?, waiting))
+        };
+        let ((verdicts, reached), mut offered, waiting) = self.store.control.run(read).await?;
+        poll.position = reached;
+        let known: HashSet<_> = waiting.challenges.iter().map(|it| it.audit).collect();
+        offered.retain(|it| !known.contains(&it.audit));
+        let challenges = waiting.challenges.iter().chain(&offered).map(|&it| it.into()).collect();
+        Ok(Found {
+            reply: proto::WatchShardResponse {
+                challenges,
+                verdicts,
+                cursor: poll.cursors.write(reached.into()),
+            },
+            has_more_challenges: waiting.challenges.len() == polls::MAX_CHALLENGES,
+            has_owed_offers: waiting.has_owed_offers,
+        })
+    }
+
+    /// Takes audits through the poll, and returns the challenges that are due to the shard. An audit that cannot be saved
     /// just now catches up at the next poll.
     async fn poll_audits(
         &self,
         db: &mut Db,
-        (game, shard): (&str, &str),
-        poll: Poll,
-        paused_players: &HashSet<String>,
-    ) -> Result<Vec<proto::Challenge>> {
-        let mut audits = states::load_for_poll(db, game, shard, ITEMS_PER_REPLY).await?;
-        self.catch_up_catalog(db, audits.first()).await?;
+        ids: &[AuditId],
+        poll: &ShardPoll<'_>,
+    ) -> Result<Vec<Challenge>> {
+        let mut audits = self.load_audits(db, ids).await?;
+        // A session may have moved since its audits were found.
+        audits.retain(|it| it.session.shard_id == poll.shard.1);
         let (mut changed, mut challenges) = (Vec::new(), Vec::new());
         for stored in &mut audits {
             let before = stored.audit.clone();
-            let poll = if paused_players.contains(&stored.session.player_id) { Poll::HeldUp } else { poll };
+            let poll = if poll.paused_players.contains(&stored.session.player_id) {
+                Poll::HeldUp
+            } else {
+                poll.poll
+            };
             if matches!(self.step(stored, Event::ShardPolled(poll))?[..], [Effect::Offer]) {
-                challenges.push(challenge_of(stored).into());
+                challenges.push(challenge_of(stored));
             }
             changed.extend((stored.audit != before).then_some(&*stored));
         }

@@ -2,7 +2,7 @@
 
 use std::{
     collections::HashMap,
-    sync::{Arc, PoisonError},
+    sync::{Arc, MutexGuard, PoisonError},
     time::{Duration, Instant},
 };
 
@@ -18,6 +18,7 @@ use crate::{
     proto::{fault::Result, game::Game, ruleset::USUAL_CONCURRENT_CALLS},
     protocol::id::AuditId,
     store::{
+        lookback::Lookback,
         queue::{self, Job, LEASE},
         turns::TENANT,
     },
@@ -35,13 +36,19 @@ const LONGEST_PUT_OFF: Duration = Duration::from_secs(10);
 pub(super) struct Workers {
     nudges: Notify,
     left_to_others: std::sync::Mutex<Vec<(AuditId, Instant)>>,
+    lookback: std::sync::Mutex<Lookback>,
     /// Held for as long as audits may be running.
     running: Mutex<()>,
 }
 
 impl Workers {
     pub(super) fn new() -> Self {
-        Self { nudges: Notify::new(), left_to_others: Default::default(), running: Mutex::default() }
+        Self {
+            nudges: Notify::new(),
+            left_to_others: Default::default(),
+            lookback: Default::default(),
+            running: Mutex::default(),
+        }
     }
 
     pub(super) fn leave_to_others(&self, audit: AuditId) {
@@ -52,6 +59,15 @@ impl Workers {
         let mut audits = self.left_to_others.lock().unwrap_or_else(PoisonError::into_inner);
         audits.retain(|(_, since)| since.elapsed() < LEFT_TO_OTHERS_FOR);
         audits.iter().map(|(id, _)| *id).collect()
+    }
+
+    /// No audit has been due for longer than this.
+    pub(super) fn queue_reach(&self) -> Duration {
+        self.lookback().begin().reach
+    }
+
+    fn lookback(&self) -> MutexGuard<'_, Lookback> {
+        self.lookback.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Brings the next poll forward, because an audit has just become due.
@@ -83,7 +99,14 @@ impl Service {
             };
             let slots: Vec<_> = names.iter().map(free).collect();
             let claim = async |db: &mut _| {
-                let jobs = queue::claim(db, &names, &slots, &self.workers.audits_left_to_others()).await?;
+                let look = self.workers.lookback().begin();
+                let longest_due = queue::longest_due(db, &names, look.reach).await?;
+                *self.workers.lookback() = look.end(longest_due.unwrap_or_default());
+                if longest_due.is_none() {
+                    return Ok(Vec::new());
+                }
+                let (except, reach) = (self.workers.audits_left_to_others(), self.workers.queue_reach());
+                let jobs = queue::claim(db, &names, &slots, &except, reach).await?;
                 self.catch_up_catalog(db, jobs.first().map(|job| &job.stored)).await.map(|()| jobs)
             };
             let Ok(jobs) = self.store.work.run(claim).await else {

@@ -1,17 +1,28 @@
 //! Emptying the spool, oldest first. An entry is removed only once the service has answered for all of it.
 
 use std::{
+    collections::BTreeMap,
     convert::Infallible,
     io,
+    sync::atomic::Ordering::Relaxed,
     time::{Duration, Instant},
 };
 
-use super::{Lane, Sidecar, kind, lock, receipt_key, record};
+use super::{Lane, Sidecar, kind, lock, merger::Merger, receipt_key, record};
 use crate::{
     proto::Fault,
     protocol::id::SessionId,
     shard::courier::{self, LOAD_BYTES, Parcel, Receipt},
 };
+
+/// How far a forwarder has come in its spool.
+#[derive(Default)]
+struct Progress {
+    /// The key of the first entry that is still in the spool, and of the first that has not been read.
+    kept_from: u64,
+    read_to: u64,
+    merger: Merger,
+}
 
 impl Sidecar {
     /// Runs until a spool fails.
@@ -25,20 +36,22 @@ impl Sidecar {
 
     /// Delivers all that is spooled.
     pub(crate) async fn drain(&self) -> io::Result<()> {
-        let drain = async |lane| self.drain_lane(lane, &mut Vec::new()).await;
+        let drain = async |lane| self.drain_lane(lane, &mut Progress::default(), Duration::ZERO).await;
         tokio::try_join!(drain(&self.main), drain(&self.relay)).map(drop)
     }
 
     async fn forward_lane(&self, lane: &Lane) -> io::Error {
-        // Allocated once: a block of this size that came and went each second would fragment the heap.
-        let mut load = Vec::with_capacity(LOAD_BYTES / size_of::<Parcel>());
+        let mut progress = Progress::default();
         loop {
             let started = Instant::now();
-            if let Err(error) = self.drain_lane(lane, &mut load).await {
+            let longest_wait =
+                if lane.must_empty.swap(false, Relaxed) { Duration::ZERO } else { self.merge_interval };
+            if let Err(error) = self.drain_lane(lane, &mut progress, longest_wait).await {
                 return error;
             }
             let _ =
-                tokio::time::timeout_at((started + self.merge_interval).into(), lane.urgent.notified()).await;
+                tokio::time::timeout_at((started + self.forward_interval()).into(), lane.urgent.notified())
+                    .await;
         }
     }
 
@@ -51,16 +64,25 @@ impl Sidecar {
         }
     }
 
-    /// `load` is empty, and is only lent for its room.
-    async fn drain_lane(&self, lane: &Lane, load: &mut Vec<Parcel>) -> io::Result<()> {
+    /// Delivers all but the runs that may still wait for more of their stretch.
+    async fn drain_lane(
+        &self,
+        lane: &Lane,
+        progress: &mut Progress,
+        longest_wait: Duration,
+    ) -> io::Result<()> {
+        let Progress { kept_from, read_to, merger } = progress;
         loop {
-            let started = Instant::now();
-            let mut bytes = 0;
-            let taken = lane.spool.read_oldest(|entry| {
+            let (started, mut load, mut bytes, mut counts) =
+                (Instant::now(), Vec::new(), 0, BTreeMap::<_, u64>::new());
+            *read_to = lane.spool.read_from(*read_to, |key, entry| {
                 match record::read(entry) {
                     Ok(parcels) => {
                         bytes += parcels.iter().map(Parcel::bytes).sum::<usize>();
-                        load.extend(parcels);
+                        for alike in parcels.chunk_by(|a, b| kind(a) == kind(b)) {
+                            *counts.entry(kind(&alike[0])).or_default() += alike.len() as u64;
+                        }
+                        parcels.into_iter().for_each(|parcel| merger.take(parcel, key, &mut load));
                     }
                     Err(error) => {
                         tracing::error!(error, "skipped a damaged entry of the spool");
@@ -69,16 +91,21 @@ impl Sidecar {
                 }
                 bytes < LOAD_BYTES
             })?;
+            // What is held keeps all later entries in the spool, and must not fill it.
+            merger.release(
+                if lane.spool.bytes() > lane.capacity / 4 { Duration::ZERO } else { longest_wait },
+                &mut load,
+            );
             let is_late = |index: usize| !self.is_awaited_in_time(&load[index]);
-            for (index, receipt) in courier::deliver(&self.upstream, load, &is_late).await {
+            for (index, receipt) in courier::deliver(&self.upstream, &load, &is_late).await {
                 self.pass_on(&load[index], receipt);
             }
-            self.deliver_exchanges(load).await;
-            for alike in load.chunk_by(|a, b| kind(a) == kind(b)) {
-                self.metrics.forwarded.with_label_values(&[kind(&alike[0])]).inc_by(alike.len() as u64);
-            }
-            load.clear();
-            lane.spool.remove(taken).await?;
+            self.deliver_exchanges(&load).await;
+            counts
+                .into_iter()
+                .for_each(|(kind, count)| self.metrics.forwarded.with_label_values(&[kind]).inc_by(count));
+            let needed_from = merger.oldest_entry().unwrap_or(*read_to);
+            lane.spool.remove(std::mem::replace(kept_from, needed_from)..needed_from).await?;
             self.report_size();
             if bytes < LOAD_BYTES {
                 *lock(&lane.delivered_up_to) = Some(started);

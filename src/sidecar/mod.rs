@@ -2,6 +2,7 @@
 
 mod exchange;
 mod forwarder;
+mod merger;
 mod record;
 mod spool;
 
@@ -9,7 +10,10 @@ use std::{
     collections::HashMap,
     io,
     path::Path,
-    sync::{Mutex, MutexGuard, PoisonError},
+    sync::{
+        Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicBool, Ordering},
+    },
     time::{Duration, Instant},
 };
 
@@ -32,6 +36,7 @@ use crate::{
 /// How long a close or a request waits for the service's answer, once it is spooled.
 const RECEIPT_TIMEOUT: Duration = Duration::from_secs(3);
 const EMPTIED_POLL: Duration = Duration::from_millis(20);
+const LONGEST_FORWARD_INTERVAL: Duration = Duration::from_secs(1);
 const BEHIND_AFTER: Duration = Duration::from_secs(1);
 
 pub(crate) struct Sidecar {
@@ -58,9 +63,11 @@ struct Waiter {
 struct Lane {
     spool: Spool,
     capacity: u64,
-    /// Something is spooled that should not wait for the merge interval.
+    /// Something is spooled that should not wait for the forwarder's next turn.
     urgent: Notify,
-    /// Everything that was spooled before this has been delivered.
+    /// Somebody waits for the spool to be empty, so no run is to be held back.
+    must_empty: AtomicBool,
+    /// Everything that was spooled before this has been delivered, or is a run that waits for the rest of its stretch.
     delivered_up_to: Mutex<Option<Instant>>,
 }
 
@@ -70,14 +77,15 @@ impl Lane {
             spool: Spool::open(file)?,
             capacity,
             urgent: Notify::new(),
+            must_empty: AtomicBool::new(false),
             delivered_up_to: Mutex::default(),
         })
     }
 
-    /// Whether anything has been spooled for longer than merging explains.
-    fn is_behind(&self, merge_interval: Duration) -> bool {
+    /// Whether anything has been spooled for longer than the forwarder's turns explain.
+    fn is_behind(&self, forward_interval: Duration) -> bool {
         self.spool.bytes() > 0
-            && lock(&self.delivered_up_to).is_none_or(|at| at.elapsed() > merge_interval + BEHIND_AFTER)
+            && lock(&self.delivered_up_to).is_none_or(|at| at.elapsed() > forward_interval + BEHIND_AFTER)
     }
 }
 
@@ -140,6 +148,10 @@ impl Sidecar {
         Ok(sidecar)
     }
 
+    fn forward_interval(&self) -> Duration {
+        self.merge_interval.min(LONGEST_FORWARD_INTERVAL)
+    }
+
     fn report_size(&self) {
         self.metrics.spool_bytes.set((self.main.spool.bytes() + self.relay.spool.bytes()) as f64);
     }
@@ -174,7 +186,7 @@ impl Sidecar {
             waiting.extend(receipt_key(&parcel).map(|key| (key, Waiter { reply, is_late })));
         }
         let patience =
-            if self.main.is_behind(self.merge_interval) { Duration::ZERO } else { RECEIPT_TIMEOUT };
+            if self.main.is_behind(self.forward_interval()) { Duration::ZERO } else { RECEIPT_TIMEOUT };
         self.accept(vec![parcel]).await?;
         match tokio::time::timeout(patience, receipt).await {
             Ok(Ok(Receipt::Refused(fault))) => Err(fault),
@@ -192,6 +204,7 @@ impl Sidecar {
     pub(crate) async fn emptied(&self) -> Result<()> {
         let wait = async {
             while let Some(lane) = [&self.main, &self.relay].into_iter().find(|lane| lane.spool.bytes() > 0) {
+                lane.must_empty.store(true, Ordering::Relaxed);
                 lane.urgent.notify_one();
                 tokio::time::sleep(EMPTIED_POLL).await;
             }
@@ -202,7 +215,7 @@ impl Sidecar {
 
     /// Whether a player's answer may be stuck here.
     pub(crate) fn is_behind(&self) -> bool {
-        self.relay.is_behind(self.merge_interval)
+        self.relay.is_behind(self.forward_interval())
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::{
     fs, io,
+    ops::Range,
     path::Path,
     sync::{
         Arc,
@@ -31,14 +32,9 @@ pub(super) struct Spool {
     writer: JoinHandle<()>,
 }
 
-/// The oldest entries, as they were read.
-pub(super) struct Taken {
-    last_key: Option<u64>,
-}
-
 enum Change {
     Append(Vec<u8>),
-    RemoveUpTo(u64),
+    RemoveBefore(u64),
 }
 
 impl Spool {
@@ -73,26 +69,27 @@ impl Spool {
         Some(self.change(Change::Append(entry)))
     }
 
-    /// Passes entries to `take` for as long as it returns true.
-    pub(super) fn read_oldest(&self, mut take: impl FnMut(&[u8]) -> bool) -> io::Result<Taken> {
+    /// Passes the entries from key `first` on to `take`, for as long as it returns true. Returns the key to go on from.
+    pub(super) fn read_from(&self, first: u64, mut take: impl FnMut(u64, &[u8]) -> bool) -> io::Result<u64> {
         let mut read = || {
-            let (entries, mut last_key) = (self.database.begin_read()?.open_table(ENTRIES)?, None);
-            for entry in entries.iter()? {
+            let (entries, mut next) = (self.database.begin_read()?.open_table(ENTRIES)?, first);
+            for entry in entries.range(first..)? {
                 let (key, bytes) = entry?;
-                last_key = Some(key.value());
-                if !take(bytes.value()) {
+                next = key.value() + 1;
+                if !take(key.value(), bytes.value()) {
                     break;
                 }
             }
-            Ok::<_, redb::Error>(Taken { last_key })
+            Ok::<_, redb::Error>(next)
         };
         read().map_err(io::Error::other)
     }
 
-    pub(super) async fn remove(&self, taken: Taken) -> io::Result<()> {
-        let is_sound = match taken.last_key {
-            Some(key) => self.change(Change::RemoveUpTo(key)).await.is_ok(),
-            None => !self.writer.is_finished(),
+    /// Removes the entries with these keys, and any before them. An empty range only checks that the spool still works.
+    pub(super) async fn remove(&self, keys: Range<u64>) -> io::Result<()> {
+        let is_sound = match keys.is_empty() {
+            false => self.change(Change::RemoveBefore(keys.end)).await.is_ok(),
+            true => !self.writer.is_finished(),
         };
         if is_sound { Ok(()) } else { Err(io::Error::other("cannot write to the spool")) }
     }
@@ -147,7 +144,7 @@ impl Writer {
                     last.extend(bytes)
                 }
                 (Change::Append(bytes), _) => entries.push(bytes),
-                (Change::RemoveUpTo(key), _) => table.retain_in(..=key, |_, entry| {
+                (Change::RemoveBefore(key), _) => table.retain_in(..key, |_, entry| {
                     freed += entry.len() as u64;
                     false
                 })?,

@@ -14,10 +14,7 @@ use super::{
 use crate::{
     audit::Audit,
     proto::{self, fault::Result, word::Word},
-    protocol::{
-        gate::Challenge,
-        id::{AuditId, SessionId},
-    },
+    protocol::id::{AuditId, SessionId},
 };
 
 /// Of an audit `a` and a verdict `v`.
@@ -74,20 +71,26 @@ pub(crate) async fn insert(db: &mut Db, audits: &[&NewAudit]) -> Result<Vec<(Str
         time.map(|it| interval(it.duration_since(start).unwrap_or_default()))
     };
     let query = sqlx::query_as(
-        "INSERT INTO audits (id, session_id, game, player_id, match_id, shard_id, origin, stretch, request_id,
-             from_cycle, to_cycle, phase, is_issued, offer_at, due_at, hold_id, coverage, version)
-         SELECT n.id, n.session_id, s.game, s.player_id, s.match_id, s.shard_id, n.origin, n.stretch, n.request_id,
-             n.from_cycle, n.to_cycle, n.phase, n.is_issued, now() + n.offer_in, now() + n.due_in, n.hold_id,
-             n.coverage, 1
-         FROM unnest($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)
-             n (id, session_id, origin, stretch, request_id, from_cycle, to_cycle, phase, is_issued, offer_in, due_in,
-                 hold_id, coverage)
-         CROSS JOIN LATERAL (
-             SELECT game, player_id, match_id, shard_id FROM sessions WHERE id = n.session_id FOR SHARE
-         ) s
-         ORDER BY n.session_id, n.stretch
-         ON CONFLICT (session_id, stretch) DO NOTHING
-         RETURNING game, to_cycle - from_cycle",
+        "WITH wanted AS MATERIALIZED (
+             SELECT * FROM unnest($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)
+                 n (id, session_id, origin, stretch, request_id, from_cycle, to_cycle, phase, is_issued, offer_in, due_in,
+                     hold_id, coverage)
+             CROSS JOIN LATERAL (
+                 SELECT game, player_id, match_id, shard_id, labels FROM sessions WHERE id = n.session_id FOR SHARE
+             ) s
+         ), added AS (
+             INSERT INTO audits (id, session_id, game, player_id, match_id, shard_id, origin, stretch, request_id,
+                 from_cycle, to_cycle, phase, is_issued, offer_at, due_at, hold_id, coverage, version)
+             SELECT id, session_id, game, player_id, match_id, shard_id, origin, stretch, request_id,
+                 from_cycle, to_cycle, phase, is_issued, now() + offer_in, now() + due_in, hold_id, coverage, 1
+             FROM wanted
+             ON CONFLICT (session_id, stretch) DO NOTHING
+             RETURNING id, game, to_cycle - from_cycle AS cycles
+         ), labelled AS (
+             INSERT INTO audit_labels SELECT id, unnest(labels), game FROM wanted
+             WHERE labels <> '{}' AND id IN (SELECT id FROM added)
+         )
+         SELECT game, cycles FROM added",
     )
     .bind(column(&audits, |it| it.id))
     .bind(column(&audits, |it| it.session))
@@ -103,30 +106,6 @@ pub(crate) async fn insert(db: &mut Db, audits: &[&NewAudit]) -> Result<Vec<(Str
     .bind(column(&audits, |it| it.audit.hold.as_deref()))
     .bind(column(&audits, |it| it.coverage));
     Ok(query.fetch_all(db).await?)
-}
-
-/// The challenges of these sessions that their shard has not acknowledged, oldest first.
-pub(crate) async fn unacknowledged(
-    db: &mut Db,
-    (game, shard): (&str, &str),
-    sessions: &[SessionId],
-    limit: usize,
-) -> Result<Vec<Challenge>> {
-    if sessions.is_empty() {
-        return Ok(Vec::new());
-    }
-    // The filter by session is kept from the planner, which would otherwise read every audit of each.
-    let query = sqlx::query_as::<_, (AuditId, SessionId, i64, i64)>(
-        "WITH offered AS MATERIALIZED (
-             SELECT id, session_id, from_cycle, to_cycle FROM audits
-             WHERE game = $1 AND shard_id = $2 AND phase <> 'DONE' AND coalesce(offer_at) IS NOT NULL
-         )
-         SELECT * FROM offered WHERE session_id = ANY($3) ORDER BY to_cycle LIMIT $4",
-    );
-    let rows = query.bind(game).bind(shard).bind(sessions).bind(limit as i64).fetch_all(db).await?;
-    let challenge =
-        |(audit, session, from, to)| Challenge { audit, session, from: from as u64, to: to as u64 };
-    Ok(rows.into_iter().map(challenge).collect())
 }
 
 /// The audit that each request has begun before.

@@ -1,15 +1,20 @@
 //! Runs of commitments.
 
-use sqlx::Row;
+use prost::Message;
+use sqlx::{Row, postgres::PgRow};
 use time::OffsetDateTime;
 
 use super::{
-    Db,
+    Db, passes,
     row::{Columns, column},
     sessions::Session,
+    states::Stored,
 };
 use crate::{
-    audit::examine::Commitments,
+    audit::{
+        examine::Commitments,
+        fingerprint::{self, FINGERPRINT_BYTES, FingerprintKey},
+    },
     proto::fault::Result,
     protocol::{
         Cycle,
@@ -38,12 +43,16 @@ impl Rows {
         64 + run.diff_tags.len() + run.state_tags.len() * STATE_TAG_BYTES
     }
 
-    pub(crate) fn push(&mut self, run: &Run) {
+    /// Without a key, the diff tags are stored whole.
+    pub(crate) fn push(&mut self, run: &Run, key: Option<&FingerprintKey>) {
+        const NULL: i32 = -1;
         let (first, last) = (run.first_cycle.to_be_bytes(), run.last_cycle().to_be_bytes());
-        push_row(
-            &mut self.0,
-            &[run.session.as_bytes(), &first, &last, &pack(&run.state_tags), &run.diff_tags],
-        );
+        let whole = if key.is_some() { &[] } else { run.diff_tags() };
+        self.0.extend_from_slice(&6u16.to_be_bytes());
+        push_fields(&mut self.0, &[run.session.as_bytes(), &first, &last, &pack(&run.state_tags), whole]);
+        let length = key.map_or(NULL, |_| (run.cycles() * FINGERPRINT_BYTES) as i32);
+        self.0.extend_from_slice(&length.to_be_bytes());
+        key.inspect(|key| key.write(&run.diff_tags, &mut self.0));
     }
 
     pub(crate) fn bytes(&self) -> &[u8] {
@@ -51,8 +60,47 @@ impl Rows {
     }
 }
 
+/// A run as its columns hold it.
+#[derive(Message)]
+pub(super) struct StoredRun {
+    #[prost(uint64, tag = "1")]
+    first_cycle: Cycle,
+    #[prost(bytes, tag = "2")]
+    state_tags: Vec<u8>,
+    #[prost(bytes, tag = "3")]
+    diff_tags: Vec<u8>,
+    #[prost(bytes, optional, tag = "4")]
+    fingerprints: Option<Vec<u8>>,
+}
+
+impl StoredRun {
+    pub(super) fn of(run: &Run) -> Self {
+        let fingerprints = fingerprint::unpad(&run.diff_tags);
+        let diff_tags = if fingerprints.is_some() { Vec::new() } else { run.diff_tags.clone() };
+        Self { first_cycle: run.first_cycle, state_tags: pack(&run.state_tags), diff_tags, fingerprints }
+    }
+
+    pub(super) fn into_run(self, session: SessionId) -> Result<Run> {
+        let diff_tags = self.fingerprints.map_or(self.diff_tags, |it| fingerprint::pad(&it));
+        Ok(Run::new(session, self.first_cycle, diff_tags, unpack(&self.state_tags).collect())?)
+    }
+
+    fn read(row: &PgRow) -> Result<Self> {
+        Ok(Self {
+            first_cycle: row.long("first_cycle")?,
+            state_tags: row.try_get("state_tags")?,
+            diff_tags: row.try_get("diff_tags")?,
+            fingerprints: row.try_get("fingerprints")?,
+        })
+    }
+}
+
 pub(super) fn push_row(out: &mut Vec<u8>, fields: &[&[u8]]) {
     out.extend_from_slice(&(fields.len() as u16).to_be_bytes());
+    push_fields(out, fields);
+}
+
+fn push_fields(out: &mut Vec<u8>, fields: &[&[u8]]) {
     for field in fields {
         out.extend_from_slice(&(field.len() as u32).to_be_bytes());
         out.extend_from_slice(field);
@@ -60,11 +108,21 @@ pub(super) fn push_row(out: &mut Vec<u8>, fields: &[&[u8]]) {
 }
 
 pub(crate) async fn append(db: &mut Db, batches: &[&Rows]) -> Result<()> {
-    const COPY: &str = "COPY commitments (session_id, first_cycle, last_cycle, state_tags, diff_tags) FROM STDIN (FORMAT binary)";
-    let mut copy = db.copy_in_raw(COPY).await?;
+    const COPY: &str =
+        "COPY commitments (session_id, first_cycle, last_cycle, state_tags, diff_tags, fingerprints)
+        FROM STDIN (FORMAT binary)";
+    copy(db, COPY, &column(batches, |rows| rows.bytes())).await
+}
+
+/// Runs a binary `COPY` of these batches of rows, if there are any.
+pub(super) async fn copy(db: &mut Db, statement: &str, batches: &[&[u8]]) -> Result<()> {
+    if batches.iter().all(|rows| rows.is_empty()) {
+        return Ok(());
+    }
+    let mut copy = db.copy_in_raw(statement).await?;
     let mut buffer = COPY_HEADER.to_vec();
-    for rows in batches {
-        buffer.extend_from_slice(rows.bytes());
+    for piece in batches.iter().flat_map(|rows| rows.chunks(64 << 10)) {
+        buffer.extend_from_slice(piece);
         // Each send is a system call, so small batches share one.
         if buffer.len() >= 64 << 10 {
             copy.send(buffer.as_slice()).await?;
@@ -82,31 +140,21 @@ pub(crate) async fn make_partitions(db: &mut Db) -> Result<()> {
     Ok(())
 }
 
-/// The highest stored cycle, or 0. The bound on time, here and below, only spares the older partitions.
+/// The highest stored cycle, or 0.
 pub(crate) async fn last_cycle(db: &mut Db, session: &Session) -> Result<Cycle> {
-    let query = sqlx::query_scalar(
-        "SELECT last_cycle FROM commitments WHERE session_id = $1 AND stored_at >= $2 - interval '1 day'
-         ORDER BY last_cycle DESC LIMIT 1",
-    );
-    Ok(query.bind(session.id).bind(session.opened_at).fetch_optional(db).await?.unwrap_or(0i64) as Cycle)
+    Ok(last_cycles(db, std::slice::from_ref(session)).await?[0])
 }
 
-/// The runs that touch `first ..= last`.
-pub(crate) async fn runs(db: &mut Db, session: &Session, first: Cycle, last: Cycle) -> Result<Vec<Run>> {
-    let rows = sqlx::query(
-        "SELECT first_cycle, state_tags, diff_tags FROM commitments
-         WHERE session_id = $1 AND stored_at >= $2 - interval '1 day' AND last_cycle BETWEEN $3 AND $5
-             AND first_cycle <= $4",
-    )
-    .bind(session.id)
-    .bind(session.opened_at)
-    .bind(first as i64)
-    .bind(last as i64)
-    .bind((last + MAX_RUN_CYCLES as u64) as i64)
-    .fetch_all(db)
-    .await?;
-    let read = |row| read_run(session.id, row);
-    rows.iter().map(read).collect()
+/// That of each session.
+pub(crate) async fn last_cycles(db: &mut Db, sessions: &[Session]) -> Result<Vec<Cycle>> {
+    if sessions.is_empty() {
+        return Ok(Vec::new());
+    }
+    let query = sqlx::query_scalar::<_, i64>(
+        "SELECT last_stored_cycle(id, opened_at) FROM unnest($1, $2) WITH ORDINALITY s (id, opened_at, place) ORDER BY place",
+    );
+    let query = query.bind(column(sessions, |it| it.id)).bind(column(sessions, |it| it.opened_at));
+    Ok(query.fetch_all(db).await?.into_iter().map(|cycle| cycle as Cycle).collect())
 }
 
 /// Cycles `first ..= last` of the session that was opened at that time.
@@ -117,69 +165,101 @@ pub(crate) struct Span {
     pub last: Cycle,
 }
 
+impl Span {
+    /// The cycles that bear on an audit.
+    pub(crate) fn of_audit(Stored { audit, session, .. }: &Stored) -> Self {
+        let last = Ledger::horizon(&session.parameters, audit.to);
+        Self { session: session.id, opened_at: session.opened_at, first: audit.from, last }
+    }
+}
+
 /// The outlines of the runs that touch each span.
 pub(crate) async fn outlines(db: &mut Db, spans: &[Span]) -> Result<Vec<Vec<Outline>>> {
-    let mut outlines = vec![Vec::new(); spans.len()];
-    if spans.is_empty() {
-        return Ok(outlines);
-    }
-    let query = sqlx::query(
+    let statement =
         "SELECT s.place, run.* FROM unnest($1, $2, $3, $4) WITH ORDINALITY s (id, opened_at, lowest, highest, place),
-             run_outlines(s.id, s.opened_at, s.lowest, s.highest, $5) run",
-    )
-    .bind(column(spans, |it| it.session))
-    .bind(column(spans, |it| it.opened_at))
-    .bind(column(spans, |it| it.first as i64))
-    .bind(column(spans, |it| it.last as i64))
-    .bind(MAX_RUN_CYCLES as i64);
-    for row in query.fetch_all(db).await? {
-        outlines[row.long("place")? as usize - 1].push(Outline {
+             run_outlines(s.id, s.opened_at, s.lowest, s.highest, $5) run";
+    let read = |_: &Span, row: &PgRow| {
+        Ok(Outline {
             first_cycle: row.long("first_cycle")?,
             last_cycle: row.long("last_cycle")?,
             state_tags: unpack(row.try_get("state_tags")?).map(|(cycle, _)| cycle).collect(),
-        });
-    }
-    Ok(outlines)
+        })
+    };
+    read_spans(db, statement, spans, read).await
 }
 
-/// `judged` names an audit whose own copy of the runs is to be added.
+/// The runs of each span, trimmed to it.
+pub(crate) async fn runs(db: &mut Db, spans: &[Span]) -> Result<Vec<Vec<Run>>> {
+    let statement =
+        "SELECT s.place, run.* FROM unnest($1, $2, $3, $4) WITH ORDINALITY s (id, opened_at, lowest, highest, place),
+             stored_runs(s.id, s.opened_at, s.lowest, s.highest, $5) run";
+    let read = |span: &Span, row: &PgRow| {
+        let mut run = StoredRun::read(row)?.into_run(span.session)?;
+        run.trim(span.first, span.last);
+        Ok(run)
+    };
+    read_spans(db, statement, spans, read).await
+}
+
+async fn read_spans<T: Clone>(
+    db: &mut Db,
+    statement: &'static str,
+    spans: &[Span],
+    read: impl Fn(&Span, &PgRow) -> Result<T>,
+) -> Result<Vec<Vec<T>>> {
+    let mut found = vec![Vec::new(); spans.len()];
+    if spans.is_empty() {
+        return Ok(found);
+    }
+    let query = sqlx::query(statement)
+        .bind(column(spans, |it| it.session))
+        .bind(column(spans, |it| it.opened_at))
+        .bind(column(spans, |it| it.first as i64))
+        .bind(column(spans, |it| it.last as i64))
+        .bind(MAX_RUN_CYCLES as i64);
+    for row in query.fetch_all(db).await? {
+        let place = row.long("place")? as usize - 1;
+        found[place].push(read(&spans[place], &row)?);
+    }
+    Ok(found)
+}
+
+/// All the commitments that bear on an audit, with the copy that it got when it was judged.
 pub(crate) async fn around(
     db: &mut Db,
-    session: &Session,
-    (from, to): (Cycle, Cycle),
-    judged: Option<AuditId>,
+    stored: &Stored,
     seams: Vec<Seam>,
+    key: Option<FingerprintKey>,
 ) -> Result<Commitments> {
-    let horizon = Ledger::horizon(&session.parameters, to);
-    let mut runs = self::runs(db, session, from, horizon).await?;
+    let (session, span) = (&stored.session, [Span::of_audit(stored)]);
+    let mut runs = self::runs(db, &span).await?.concat();
     let mut committed = session.counters.map_or(0, |counters| counters.committed);
     // Without the last state tag, it matters whether that is lost or only not due yet. The runs are read once more
     // afterwards, so that one which is stored in between does not look lost.
-    let last_boundary = session.parameters.boundary(to);
+    let last_boundary = session.parameters.boundary(stored.audit.to);
     if last_boundary > 0 && !runs.iter().flat_map(Run::state_tags).any(|(cycle, _)| *cycle == last_boundary) {
         committed = committed.max(last_cycle(db, session).await?);
-        runs = self::runs(db, session, from, horizon).await?;
+        runs = self::runs(db, &span).await?.concat();
     }
-    if let Some(audit) = judged {
-        runs.extend(kept_runs(db, session.id, audit).await?);
+    if stored.audit.verdict().is_some() {
+        runs.extend(kept_runs(db, session.id, stored.id).await?);
     }
-    runs.sort_by_key(|run| (run.first_cycle(), run.last_cycle()));
+    if stored.packed_bytes.is_some() {
+        runs.extend(passes::runs(db, session.id, stored.id).await?);
+    }
+    runs.sort_by(|a, b| (a.first_cycle, &a.diff_tags).cmp(&(b.first_cycle, &b.diff_tags)));
     runs.dedup();
-    Ok(Commitments { runs, committed, seams })
+    Ok(Commitments { runs, committed, seams, key })
 }
 
-/// The runs that were copied to an audit when it was judged.
+/// The runs that were copied to an audit with a verdict that did not pack its evidence.
 async fn kept_runs(db: &mut Db, session: SessionId, audit: AuditId) -> Result<Vec<Run>> {
     let query = sqlx::query(
-        "SELECT unnest(first_cycles) AS first_cycle, unnest(state_tags) AS state_tags, unnest(diff_tags) AS diff_tags
+        "SELECT unnest(first_cycles) AS first_cycle, unnest(state_tags) AS state_tags, unnest(diff_tags) AS diff_tags,
+             NULL::bytea AS fingerprints
          FROM audit_commitments WHERE audit_id = $1",
     );
-    query.bind(audit).fetch_all(db).await?.iter().map(|row| read_run(session, row)).collect()
-}
-
-fn read_run(session: SessionId, row: &sqlx::postgres::PgRow) -> Result<Run> {
-    let state_tags = unpack(row.try_get("state_tags")?).collect();
-    Ok(Run::new(session, row.long("first_cycle")?, row.try_get("diff_tags")?, state_tags)?)
+    query.bind(audit).fetch_all(db).await?.iter().map(|row| StoredRun::read(row)?.into_run(session)).collect()
 }
 
 fn unpack(state_tags: &[u8]) -> impl Iterator<Item = (Cycle, Tag)> {

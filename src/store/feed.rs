@@ -1,11 +1,13 @@
 //! The feed of verdicts, and the other news that replicas poll for.
 
+use std::time::Duration;
+
 use sqlx::QueryBuilder;
 
 use super::{
     Db,
     audits::{read_verdict, verdict_columns},
-    row::Columns,
+    row::{Columns, interval},
 };
 use crate::proto::{self, fault::Result};
 
@@ -15,14 +17,19 @@ pub(crate) struct Pulse {
     pub catalog_version: i64,
     /// Whether any replica has just had no room for an upload.
     pub is_shedding: bool,
+    /// False if verdicts were left unpublished, because another replica was publishing.
+    pub is_caught_up: bool,
 }
 
-/// Publishes the verdicts that have been committed.
-pub(crate) async fn pulse(db: &mut Db) -> Result<Pulse> {
-    let query =
-        sqlx::query_as("SELECT feed_head, catalog_version, shed_at > now() - interval '2 s' FROM pulse()");
-    let (head, catalog_version, is_shedding): (i64, _, _) = query.fetch_one(db).await?;
-    Ok(Pulse { head: head as u64, catalog_version, is_shedding })
+/// Publishes the verdicts that have been committed, of those that were made within `reach`.
+pub(crate) async fn pulse(db: &mut Db, reach: Duration) -> Result<Pulse> {
+    let query = sqlx::query_as(
+        "SELECT (state).feed_head, (state).catalog_version, (state).shed_at > now() - interval '2 s', is_caught_up
+         FROM pulse($1)",
+    );
+    let (head, catalog_version, is_shedding, is_caught_up): (i64, _, _, _) =
+        query.bind(interval(reach)).fetch_one(db).await?;
+    Ok(Pulse { head: head as u64, catalog_version, is_shedding, is_caught_up })
 }
 
 pub(crate) async fn note_shedding(db: &mut Db) -> Result<()> {

@@ -17,7 +17,9 @@ use crate::proto::{
 };
 
 pub(crate) async fn version(db: &mut Db) -> Result<i64> {
-    Ok(sqlx::query_scalar("SELECT catalog_version FROM service").fetch_one(db).await?)
+    Ok(sqlx::query_scalar("SELECT catalog_version FROM service ORDER BY pulsed_at DESC LIMIT 1")
+        .fetch_one(db)
+        .await?)
 }
 
 /// Tells the replicas to reload, and keeps other changes out until the transaction ends.

@@ -2,14 +2,15 @@
 
 use std::time::Instant;
 
-use sqlx::{Connection, Executor};
+use sqlx::Executor;
 
 use super::{
     Db,
     commitments::{COPY_HEADER, COPY_TRAILER, Rows, push_row},
-    connect_options,
+    connect::Connector,
 };
 use crate::{
+    audit::fingerprint::FingerprintKey,
     proto::fault::Result,
     protocol::{Cycle, id::SessionId, run::Run, tag::TAG_BYTES},
 };
@@ -32,7 +33,7 @@ pub(crate) struct Probe {
 
 impl Probe {
     pub(crate) async fn connect(url: &str) -> Result<Self> {
-        Ok(Self { db: Db::connect_with(&connect_options(url)?).await?, baselines_run: 0 })
+        Ok(Self { db: Connector::new(url)?.connect().await?, baselines_run: 0 })
     }
 
     async fn number(&mut self, query: &'static str) -> Result<u64> {
@@ -43,6 +44,19 @@ impl Probe {
     pub(crate) async fn commitment_bytes(&mut self) -> Result<u64> {
         self.number("SELECT sum(pg_total_relation_size(relid))::bigint FROM pg_partition_tree('commitments')")
             .await
+    }
+
+    /// Of all tables, with their indexes.
+    pub(crate) async fn stored_bytes(&mut self) -> Result<u64> {
+        self.number("SELECT pg_database_size(current_database())").await
+    }
+
+    /// Keeps vacuum from removing anything that is visible now, for as long as the connection lasts.
+    pub(crate) async fn hold_snapshot(&mut self) -> Result<()> {
+        self.db
+            .execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SELECT count(*) FROM audits")
+            .await?;
+        Ok(())
     }
 
     pub(crate) async fn log_position(&mut self) -> Result<u64> {
@@ -69,7 +83,7 @@ impl Probe {
         for sessions in sessions.chunks(1000) {
             let query = sqlx::query_as::<_, (i64, i64)>(
                 "SELECT coalesce(sum(cycles), 0)::bigint, count(*) FROM (
-                     SELECT max(length(diff_tags)) / 16 AS cycles FROM commitments WHERE session_id = ANY($1)
+                     SELECT max(length(diff_tags) / 16 + coalesce(length(fingerprints), 0) / 4) AS cycles FROM commitments WHERE session_id = ANY($1)
                      GROUP BY session_id, last_cycle
                  ) runs",
             );
@@ -108,7 +122,8 @@ impl Probe {
     ) -> Result<u64> {
         let (statement, cycles) = match layout {
             Layout::Runs(cycles) => (
-                "COPY bench_runs (session_id, first_cycle, last_cycle, state_tags, diff_tags) FROM STDIN (FORMAT binary)",
+                "COPY bench_runs (session_id, first_cycle, last_cycle, state_tags, diff_tags, fingerprints)
+                 FROM STDIN (FORMAT binary)",
                 cycles,
             ),
             Layout::RowEach => ("COPY bench_rows FROM STDIN (FORMAT binary)", 1),
@@ -123,7 +138,7 @@ impl Probe {
             for (session, cycle) in rows.by_ref().take(BASELINE_ROWS) {
                 (run.session, run.first_cycle) = (session, cycle);
                 match layout {
-                    Layout::Runs(_) => packed.push(&run),
+                    Layout::Runs(_) => packed.push(&run, Some(&FingerprintKey([1; 16]))),
                     Layout::RowEach => {
                         push_row(&mut single, &[session.as_bytes(), &cycle.to_be_bytes(), &run.diff_tags])
                     }

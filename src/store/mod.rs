@@ -2,7 +2,9 @@
 
 pub(crate) mod actions;
 pub(crate) mod audits;
+pub(crate) mod citus;
 pub(crate) mod commitments;
+pub(crate) mod connect;
 pub(crate) mod coverages;
 pub(crate) mod feed;
 pub(crate) mod filter;
@@ -11,10 +13,13 @@ pub(crate) mod holds;
 mod id;
 pub(crate) mod isolations;
 pub(crate) mod labels;
+pub(crate) mod lookback;
 pub(crate) mod marks;
 pub(crate) mod measure;
 pub(crate) mod owed;
+pub(crate) mod passes;
 pub(crate) mod players;
+pub(crate) mod polls;
 pub(crate) mod pool;
 pub(crate) mod private;
 pub(crate) mod queue;
@@ -37,10 +42,11 @@ pub(crate) mod uploads;
 pub(crate) mod verdicts;
 pub(crate) mod webhooks;
 
-use sqlx::postgres::PgConnectOptions;
-
-use self::pool::{Plans, Pool};
-use crate::proto::fault::{Fault, Result};
+use self::{
+    connect::Connector,
+    pool::{Plans, Pool},
+};
+use crate::proto::fault::Result;
 
 pub(crate) type Db = sqlx::PgConnection;
 
@@ -62,32 +68,20 @@ pub(crate) struct Store {
 impl Store {
     /// Connects to nothing until it is used.
     pub(crate) fn new(url: &str) -> Result<Self> {
-        let options = connect_options(url)?;
-        let pool = |name, size| Pool::new(name, options.clone(), size, Plans::Once);
+        let connector = Connector::new(url)?;
+        let pool = |name, size| Pool::new(name, connector.clone(), size, Plans::Once);
         Ok(Self {
             ingest: pool("ingest", INGEST_CONNECTIONS),
             control: pool("control", 6),
             evidence: pool("evidence", 4),
             work: pool("work", 5),
-            query: Pool::new("query", options, 3, Plans::AsNeeded),
+            query: Pool::new("query", connector, 3, Plans::AsNeeded),
         })
     }
 
     pub(crate) fn pools(&self) -> [&Pool; 5] {
         [&self.ingest, &self.control, &self.evidence, &self.work, &self.query]
     }
-}
-
-fn connect_options(url: &str) -> Result<PgConnectOptions> {
-    // The error leaves the URL out, as it may hold a password.
-    let invalid = |problem: String| Fault::invalid("database_url", problem);
-    if !url.starts_with("postgres://") && !url.starts_with("postgresql://") {
-        return Err(invalid("must start with postgres://".into()));
-    }
-    let options: PgConnectOptions = url.parse().map_err(|error| invalid(format!("is not valid: {error}")))?;
-    // PgBouncer refuses `extra_float_digits`, which binary results do not need.
-    let options = options.application_name("spotcheck").extra_float_digits(None);
-    Ok(sqlx::ConnectOptions::disable_statement_logging(options))
 }
 
 /// Where a list has a narrower filter, this keeps the planner off the index by game, which it takes for selective

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{
     Db,
-    row::{column, interval},
+    row::{Columns, column, interval},
     seams,
     states::{self, Stored},
     unverified, uploads,
@@ -26,13 +26,24 @@ pub(crate) struct Job {
     pub seams: Vec<Seam>,
 }
 
-/// Leases due audits of each game, up to the number beside its name, but none of `except`. A game has none to give while
-/// one of its audits has the rules to itself.
+/// For how long the oldest audit of these games has been due, among those that became so within `reach`.
+pub(crate) async fn longest_due(db: &mut Db, games: &[&str], reach: Duration) -> Result<Option<Duration>> {
+    let query = sqlx::query(
+        "SELECT now() - min((
+             SELECT min(due_at) FROM audits WHERE game = g.name AND due_at BETWEEN now() - $2 AND now()
+         )) AS age FROM unnest($1::text[]) g (name)",
+    );
+    query.bind(games).bind(interval(reach)).fetch_one(db).await?.some_span("age")
+}
+
+/// Leases audits of each game that became due within `reach`, up to the number beside its name, but none of `except`. A game
+/// has none to give while one of its audits has the rules to itself.
 pub(crate) async fn claim(
     db: &mut Db,
     games: &[&str],
     slots: &[i32],
     except: &[AuditId],
+    reach: Duration,
 ) -> Result<Vec<Job>> {
     let query = sqlx::query_as::<_, (AuditId, i32)>(
         "UPDATE audits SET version = version + 1, lease = lease + 1, leased_until = now() + $3,
@@ -40,7 +51,8 @@ pub(crate) async fn claim(
          WHERE id = ANY(ARRAY(
              SELECT due.id FROM unnest($1::text[], $2::integer[]) g (name, slots) CROSS JOIN LATERAL (
                  SELECT id FROM audits
-                 WHERE game = g.name AND due_at <= now() AND (leased_until IS NULL OR leased_until < now())
+                 WHERE game = g.name AND due_at BETWEEN now() - $5 AND now()
+                     AND (leased_until IS NULL OR leased_until < now())
                      AND id <> ALL($4) AND (
                          SELECT (SELECT lease = i.lease AND leased_until > now() FROM audits WHERE id = i.audit_id)
                          FROM isolations i WHERE game = g.name
@@ -50,7 +62,8 @@ pub(crate) async fn claim(
          ))
          RETURNING id, lease",
     );
-    let leases = query.bind(games).bind(slots).bind(interval(LEASE)).bind(except).fetch_all(&mut *db).await?;
+    let query = query.bind(games).bind(slots).bind(interval(LEASE)).bind(except);
+    let leases = query.bind(interval(reach)).fetch_all(&mut *db).await?;
     // In statements of their own, since the one above may have leased a row that is newer than its snapshot.
     load(db, &leases).await
 }
@@ -63,7 +76,7 @@ pub(crate) async fn load(db: &mut Db, leases: &[(AuditId, i32)]) -> Result<Vec<J
     if audits.is_empty() {
         return Ok(Vec::new());
     }
-    let (answers, seams) = (uploads::answers(db, &ids).await?, seams::within(db, &audits).await?);
+    let (answers, seams) = (uploads::answers(db, &audits).await?, seams::within(db, &audits).await?);
     let unverified = unverified::among(db, &ids).await?;
     let job = |(stored, seams): (Stored, _)| Job {
         answers: answers.iter().filter(|it| it.0 == stored.id).map(|it| (it.1, it.2)).collect(),

@@ -55,8 +55,11 @@ pub(crate) async fn sweep(db: &mut Db, sweep: Sweep, after: Uuid, before: Uuid) 
     Ok(query.fetch_optional(db).await?)
 }
 
-/// Deletes all that an audit keeps beside its verdicts.
+/// Deletes the uploads of audits, and their copies of the runs. Packed evidence goes by itself when its audit expires.
 pub(crate) async fn delete_evidence(db: &mut Db, audits: &[AuditId]) -> Result<()> {
+    if audits.is_empty() {
+        return Ok(());
+    }
     let query = sqlx::query(
         "WITH evidence AS (DELETE FROM uploads WHERE audit_id = ANY($1)),
              unverified AS (DELETE FROM unverified_chunks WHERE audit_id = ANY($1))
@@ -64,6 +67,20 @@ pub(crate) async fn delete_evidence(db: &mut Db, audits: &[AuditId]) -> Result<(
     );
     query.bind(audits).execute(db).await?;
     Ok(())
+}
+
+/// Has the session's commitments deleted as soon as no audit could have needed them for `delay`.
+pub(crate) async fn plan_trimming(db: &mut Db, session: SessionId, delay: Duration) -> Result<()> {
+    let query = sqlx::query("INSERT INTO sessions_to_trim VALUES ($1, now() + $2) ON CONFLICT DO NOTHING");
+    query.bind(session).bind(interval(delay)).execute(db).await?;
+    Ok(())
+}
+
+/// Does that for one batch of the sessions whose turn it is, and returns whether more may be waiting.
+pub(crate) async fn trim_commitments(db: &mut Db, delay: Duration) -> Result<bool> {
+    const BATCH: i32 = 100;
+    let query = sqlx::query_scalar("SELECT trim_commitments($1, $2) = $2");
+    Ok(query.bind(interval(delay)).bind(BATCH).fetch_one(db).await?)
 }
 
 pub(crate) async fn drop_partitions(db: &mut Db, period: Duration) -> Result<()> {

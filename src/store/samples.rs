@@ -1,6 +1,6 @@
 //! A few recent passes under each ruleset, of different players.
 
-use super::{Db, states::Stored};
+use super::{Db, passes::PACKED_UPLOAD, states::Stored};
 use crate::{audit::CheckedAnswer, proto::fault::Result, protocol::id::AuditId};
 
 /// A pass of less than a whole stretch does not take the place of a recent one that has more.
@@ -39,10 +39,13 @@ pub(crate) struct Sample {
 /// every retrial.
 pub(crate) async fn any(db: &mut Db, game: &str, ruleset: &str) -> Result<Option<Sample>> {
     let query = sqlx::query_as::<_, (AuditId, i32, i64, i32)>(
-        "SELECT p.audit_id, p.upload, u.total, s.audit_cycle_length FROM sample_passes p
-         CROSS JOIN LATERAL (SELECT total FROM uploads WHERE audit_id = p.audit_id AND number = p.upload LIMIT 1) u
-         CROSS JOIN LATERAL (SELECT session_id FROM audits WHERE id = p.audit_id AND outcome = 'PASSED' LIMIT 1) a
-         CROSS JOIN LATERAL (SELECT audit_cycle_length FROM sessions WHERE id = a.session_id LIMIT 1) s
+        "SELECT p.audit_id, u.number, u.total, s.audit_cycle_length FROM sample_passes p
+         CROSS JOIN LATERAL (
+             SELECT session_id, packed_bytes FROM audits WHERE id = p.audit_id AND outcome = 'PASSED' LIMIT 1
+         ) a CROSS JOIN LATERAL (
+             SELECT $3 AS number, packed_bytes AS total WHERE packed_bytes IS NOT NULL
+             UNION ALL SELECT number, total FROM uploads WHERE audit_id = p.audit_id AND number = p.upload LIMIT 1
+         ) u CROSS JOIN LATERAL (SELECT audit_cycle_length FROM sessions WHERE id = a.session_id LIMIT 1) s
          WHERE p.game = $1 AND p.ruleset = $2 ORDER BY p.is_whole DESC, random() LIMIT 1",
     );
     let sample = |(audit, upload, size, length)| Sample {
@@ -51,7 +54,7 @@ pub(crate) async fn any(db: &mut Db, game: &str, ruleset: &str) -> Result<Option
         size: size as u64,
         audit_cycle_length: length as u64,
     };
-    Ok(query.bind(game).bind(ruleset).fetch_optional(db).await?.map(sample))
+    Ok(query.bind(game).bind(ruleset).bind(PACKED_UPLOAD).fetch_optional(db).await?.map(sample))
 }
 
 /// For each game with a budget: the bytes a cycle of the latest pass in each slot, within the last day. Parts of a

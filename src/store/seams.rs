@@ -18,6 +18,9 @@ pub(crate) async fn add(db: &mut Db, stored: &Stored, seam: &Seam) -> Result<()>
 
 /// The seams within the range of each audit. Only those under its own ruleset count, since other rules may be wrong.
 pub(crate) async fn within(db: &mut Db, audits: &[Stored]) -> Result<Vec<Vec<Seam>>> {
+    if audits.is_empty() {
+        return Ok(Vec::new());
+    }
     let query = sqlx::query_as::<_, (i64, i64, [u8; 16])>(
         "SELECT a.place, seam.* FROM unnest($1, $2, $3, $4) WITH ORDINALITY a (session_id, ruleset, lowest, highest, place)
          CROSS JOIN LATERAL (

@@ -272,7 +272,7 @@ pub(crate) async fn close(db: &mut Db, counters: &Counters, ending: Ending, is_l
              last_state_tag = $5, is_closed_late = $6 OR (
                  SELECT pulsed_at < now() - interval '5 s'
                      OR steady_since > greatest(opened_at + interval '1 s', now() - interval '10 s')
-                 FROM service
+                 FROM service ORDER BY pulsed_at DESC LIMIT 1
              )
          WHERE id = $1",
     )
@@ -311,7 +311,8 @@ pub(crate) async fn claim_quiet(db: &mut Db, limit: usize) -> Result<Vec<Session
     let query = sqlx::query(concat!(
         "WITH due AS MATERIALIZED (
              SELECT s.id, g.silence_timeout FROM sessions s JOIN games g ON g.name = s.game
-             WHERE s.check_at <= now() AND (SELECT steady_since FROM service) <= now() - g.silence_timeout
+             WHERE s.check_at <= now()
+                 AND (SELECT steady_since FROM service ORDER BY pulsed_at DESC LIMIT 1) <= now() - g.silence_timeout
              ORDER BY s.check_at LIMIT $1 FOR NO KEY UPDATE OF s SKIP LOCKED
          )
          UPDATE sessions s SET check_at = now() + due.silence_timeout FROM due

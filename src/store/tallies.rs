@@ -99,18 +99,20 @@ pub(crate) async fn commitment_rates(db: &mut Db) -> Result<Vec<(String, f64)>> 
     Ok(query.fetch_all(db).await?)
 }
 
-/// For each game: how many audits are due, and for how many seconds the oldest has been.
-pub(crate) async fn queues(db: &mut Db) -> Result<Vec<(String, f64, f64)>> {
+/// For each game: how many audits are due, and for how many seconds the oldest has been. None has been for
+/// longer than `reach`.
+pub(crate) async fn queues(db: &mut Db, reach: Duration) -> Result<Vec<(String, f64, f64)>> {
     let query = sqlx::query(
         "SELECT name, count::double precision, coalesce(extract(epoch FROM now() - oldest), 0)::double precision AS age
          FROM games, LATERAL (
              SELECT count(*), min(due_at) AS oldest FROM (
-                 SELECT due_at FROM audits WHERE game = name AND due_at <= now() ORDER BY due_at LIMIT 10000
+                 SELECT due_at FROM audits WHERE game = name AND due_at BETWEEN now() - $1 AND now()
+                 ORDER BY due_at LIMIT 10000
              ) due
          ) queue",
     );
     let read = |row: &PgRow| Ok((row.try_get("name")?, row.try_get("count")?, row.try_get("age")?));
-    query.fetch_all(db).await?.iter().map(read).collect()
+    query.bind(interval(reach)).fetch_all(db).await?.iter().map(read).collect()
 }
 
 pub(super) fn read_outcomes(row: &PgRow) -> Result<proto::Outcomes> {

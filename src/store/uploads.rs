@@ -5,7 +5,10 @@ use sqlx::Row;
 
 use super::{
     Db,
+    commitments::{copy, push_row},
+    passes::{PACKED_UPLOAD, unreadable},
     row::{Columns, column},
+    states::Stored,
 };
 use crate::{
     proto::fault::Result,
@@ -28,19 +31,23 @@ pub(crate) async fn add_first_and_whole(db: &mut Db, chunks: &[&Chunk]) -> Resul
     if chunks.is_empty() {
         return Ok(());
     }
-    sqlx::query(
-        "WITH chunk AS (SELECT * FROM unnest($1, $2, $3) c (audit_id, digest, data)), upload AS (
-             INSERT INTO uploads (audit_id, number, digest, total, completion)
-             SELECT audit_id, 0, digest, length(data), 0 FROM chunk
-         )
-         INSERT INTO chunks (audit_id, upload, start, length, data) SELECT audit_id, 0, 0, length(data), data FROM chunk",
-    )
-    .bind(column(chunks, |chunk| chunk.audit))
-    .bind(column(chunks, |chunk| &chunk.digest[..]))
-    .bind(column(chunks, |chunk| &chunk.data[..]))
-    .execute(db)
-    .await?;
-    Ok(())
+    let query = sqlx::query(
+        "INSERT INTO uploads (audit_id, number, digest, total, completion)
+         SELECT audit_id, 0, digest, total, 0 FROM unnest($1, $2, $3) c (audit_id, digest, total)",
+    );
+    let query = query.bind(column(chunks, |it| it.audit)).bind(column(chunks, |it| &it.digest[..]));
+    query.bind(column(chunks, |it| it.total as i64)).execute(&mut *db).await?;
+    add_chunks(db, 0, chunks).await
+}
+
+/// No statement has `chunks` together with another table, so that it can be distributed.
+async fn add_chunks(db: &mut Db, upload: i32, chunks: &[&Chunk]) -> Result<()> {
+    let mut rows = Vec::new();
+    for Chunk { audit, offset, data, .. } in chunks {
+        let (start, length) = (clamped(*offset).to_be_bytes(), (data.len() as i32).to_be_bytes());
+        push_row(&mut rows, &[audit.as_bytes(), &upload.to_be_bytes(), &start, &length, data]);
+    }
+    copy(db, "COPY chunks (audit_id, upload, start, length, data) FROM STDIN (FORMAT binary)", &[&rows]).await
 }
 
 /// All uploads of the chunk's audit.
@@ -70,25 +77,20 @@ pub(crate) async fn beside(db: &mut Db, chunk: &Chunk) -> Result<Vec<Upload>> {
 pub(crate) async fn add(db: &mut Db, number: i32, chunk: &Chunk) -> Result<bool> {
     let (start, end) = bounds(chunk);
     let query = sqlx::query_scalar(
-        "WITH upload AS (
-             INSERT INTO uploads AS u (audit_id, number, digest, total, received, chunks, stored_bytes)
-             VALUES ($1, $2, $3, $4, int8multirange(int8range($5, $6)), 1, $6 - $5)
-             ON CONFLICT (audit_id, number) DO UPDATE SET received = u.received + excluded.received,
-                 chunks = u.chunks + 1, stored_bytes = u.stored_bytes + excluded.stored_bytes
-             RETURNING received @> int8range(0, total) AS is_whole
-         ), chunk AS (
-             INSERT INTO chunks (audit_id, upload, start, length, data) VALUES ($1, $2, $5, $6 - $5, $7)
-         )
-         SELECT is_whole FROM upload",
+        "INSERT INTO uploads AS u (audit_id, number, digest, total, received, chunks, stored_bytes)
+         VALUES ($1, $2, $3, $4, int8multirange(int8range($5, $6)), 1, $6 - $5)
+         ON CONFLICT (audit_id, number) DO UPDATE SET received = u.received + excluded.received,
+             chunks = u.chunks + 1, stored_bytes = u.stored_bytes + excluded.stored_bytes
+         RETURNING received @> int8range(0, total)",
     )
     .bind(chunk.audit)
     .bind(number)
     .bind(&chunk.digest[..])
     .bind(chunk.total as i64)
     .bind(start)
-    .bind(end)
-    .bind(&chunk.data);
-    Ok(query.fetch_one(db).await?)
+    .bind(end);
+    let is_whole = query.fetch_one(&mut *db).await?;
+    add_chunks(db, number, &[chunk]).await.map(|()| is_whole)
 }
 
 /// Notes an upload that is too large to take.
@@ -113,34 +115,32 @@ pub(crate) async fn complete(db: &mut Db, audit: AuditId, number: i32, completio
 
 /// The upload still counts against its audit's limit, and no chunk matches it any more.
 pub(crate) async fn discard(db: &mut Db, audit: AuditId, number: i32) -> Result<()> {
-    let query = sqlx::query(
-        "WITH spent AS (UPDATE uploads SET digest = '' WHERE audit_id = $1 AND number = $2)
-         DELETE FROM chunks WHERE audit_id = $1 AND upload = $2",
-    );
-    query.bind(audit).bind(number).execute(db).await?;
+    for statement in [
+        "UPDATE uploads SET digest = '' WHERE audit_id = $1 AND number = $2",
+        "DELETE FROM chunks WHERE audit_id = $1 AND upload = $2",
+    ] {
+        sqlx::query(statement).bind(audit).bind(number).execute(&mut *db).await?;
+    }
     Ok(())
 }
 
-/// The number and size of each complete upload of these audits, earliest first.
-pub(crate) async fn answers(db: &mut Db, audits: &[AuditId]) -> Result<Vec<(AuditId, i32, u64)>> {
+/// The number and size of each complete upload of these audits, earliest first. Packed evidence counts as the first.
+pub(crate) async fn answers(db: &mut Db, audits: &[Stored]) -> Result<Vec<(AuditId, i32, u64)>> {
     let query = sqlx::query_as::<_, (AuditId, i32, i64)>(
         "SELECT audit_id, number, total FROM uploads WHERE audit_id = ANY($1) AND completion IS NOT NULL
          ORDER BY completion",
     );
-    let rows = query.bind(audits).fetch_all(db).await?;
-    Ok(rows.into_iter().map(|(audit, number, size)| (audit, number, size as u64)).collect())
+    let rows = query.bind(column(audits, |it| it.id)).fetch_all(db).await?;
+    let packed = audits.iter().filter_map(|it| Some((it.id, PACKED_UPLOAD, it.packed_bytes?)));
+    Ok(packed.chain(rows.into_iter().map(|(audit, number, size)| (audit, number, size as u64))).collect())
 }
 
-pub(crate) async fn read_all(db: &mut Db, audit: AuditId, number: i32, size: u64) -> Result<Vec<u8>> {
-    let mut bytes = Vec::with_capacity(size as usize);
-    read(db, audit, number, |chunk| bytes.extend_from_slice(chunk)).await.map(|()| bytes)
-}
-
-/// Passes the bytes of an upload that has all of them to `take`, in order and a chunk at a time.
+/// Passes the `size` bytes of an upload that has all of them to `take`, in order and a chunk at a time. Evidence with a part
+/// missing would count against its player, so that is an error.
 pub(crate) async fn read(
     db: &mut Db,
-    audit: AuditId,
-    number: i32,
+    (audit, number): (AuditId, i32),
+    size: u64,
     mut take: impl FnMut(&[u8]) + Send,
 ) -> Result<()> {
     let query = sqlx::query(
@@ -149,12 +149,12 @@ pub(crate) async fn read(
     let mut rows = query.bind(audit).bind(number).fetch(db);
     let mut taken = 0u64;
     while let Some(row) = rows.try_next().await? {
-        let overlap = taken.saturating_sub(row.long("start")?) as usize;
+        let overlap = taken.checked_sub(row.long("start")?).ok_or_else(unreadable)? as usize;
         let fresh = row.try_get::<&[u8], _>("data")?.get(overlap..).unwrap_or_default();
         take(fresh);
         taken += fresh.len() as u64;
     }
-    Ok(())
+    if taken == size { Ok(()) } else { Err(unreadable()) }
 }
 
 /// A player may claim any size at all, and the column holds only half of them.

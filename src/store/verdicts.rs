@@ -12,27 +12,12 @@ pub(crate) async fn add(db: &mut Db, revisions: &[(&Stored, &Revision, &[Run])])
     if revisions.is_empty() {
         return Ok(());
     }
-    let runs: Vec<&Run> = revisions.iter().flat_map(|it| it.2).collect();
+    keep_runs(db, revisions).await?;
     let findings = column(revisions, |it| &it.1.finding);
     sqlx::query(
-        "WITH revision AS (
-             SELECT *, sum(runs) OVER (ORDER BY place) AS last_run
-             FROM unnest($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $18, $19) WITH ORDINALITY
-                 r (audit_id, revision, game, shard_id, outcome, reason, cycle, rule, detail, from_cycle, to_cycle,
-                     ruleset, is_trial, runs, summary, client_summary, place)
-         ), kept AS (
-             INSERT INTO audit_commitments (audit_id, first_cycles, state_tags, diff_tags)
-             SELECT audit_id, $15[last_run - runs + 1:last_run], $16[last_run - runs + 1:last_run],
-                 $17[last_run - runs + 1:last_run]
-             FROM revision WHERE runs > 0
-             ON CONFLICT (audit_id) DO UPDATE SET first_cycles = excluded.first_cycles,
-                 state_tags = excluded.state_tags, diff_tags = excluded.diff_tags
-         )
-         INSERT INTO verdicts (audit_id, revision, game, shard_id, outcome, reason, cycle, rule, detail, from_cycle,
+        "INSERT INTO verdicts (audit_id, revision, game, shard_id, outcome, reason, cycle, rule, detail, from_cycle,
              to_cycle, ruleset, is_trial, summary, client_summary)
-         SELECT audit_id, revision, game, shard_id, outcome, reason, cycle, rule, detail, from_cycle, to_cycle, ruleset,
-             is_trial, summary, client_summary
-         FROM revision",
+         SELECT * FROM unnest($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15)",
     )
     .bind(column(revisions, |it| it.0.id))
     .bind(column(revisions, |it| it.1.verdict.revision as i32))
@@ -47,10 +32,6 @@ pub(crate) async fn add(db: &mut Db, revisions: &[(&Stored, &Revision, &[Run])])
     .bind(column(revisions, |it| it.0.audit.to as i64))
     .bind(column(revisions, |it| it.1.verdict.ruleset.as_str()))
     .bind(column(revisions, |it| it.1.verdict.is_trial))
-    .bind(column(revisions, |it| it.2.len() as i32))
-    .bind(column(&runs, |run| run.first_cycle as i64))
-    .bind(column(&runs, |run| commitments::pack(&run.state_tags)))
-    .bind(column(&runs, |run| run.diff_tags()))
     .bind(column(&findings, |it| it.summary.as_str()))
     .bind(column(&findings, |it| it.client_summary.as_str()))
     .execute(&mut *db)
@@ -65,5 +46,30 @@ pub(crate) async fn add(db: &mut Db, revisions: &[(&Stored, &Revision, &[Run])])
             seams::add(db, stored, seam).await?;
         }
     }
+    Ok(())
+}
+
+async fn keep_runs(db: &mut Db, revisions: &[(&Stored, &Revision, &[Run])]) -> Result<()> {
+    let runs: Vec<&Run> = revisions.iter().flat_map(|it| it.2).collect();
+    if runs.is_empty() {
+        return Ok(());
+    }
+    sqlx::query(
+        "INSERT INTO audit_commitments (audit_id, first_cycles, state_tags, diff_tags)
+         SELECT audit_id, ($3::bigint[])[last_run - runs + 1:last_run], ($4::bytea[])[last_run - runs + 1:last_run],
+             ($5::bytea[])[last_run - runs + 1:last_run]
+         FROM (
+             SELECT *, sum(runs) OVER (ORDER BY place) AS last_run FROM unnest($1, $2) WITH ORDINALITY r (audit_id, runs, place)
+         ) revision WHERE runs > 0
+         ON CONFLICT (audit_id) DO UPDATE SET first_cycles = excluded.first_cycles,
+             state_tags = excluded.state_tags, diff_tags = excluded.diff_tags",
+    )
+    .bind(column(revisions, |it| it.0.id))
+    .bind(column(revisions, |it| it.2.len() as i32))
+    .bind(column(&runs, |run| run.first_cycle as i64))
+    .bind(column(&runs, |run| commitments::pack(&run.state_tags)))
+    .bind(column(&runs, |run| run.diff_tags()))
+    .execute(db)
+    .await?;
     Ok(())
 }

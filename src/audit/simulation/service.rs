@@ -6,6 +6,7 @@ use std::time::{Duration, SystemTime};
 use crate::{
     audit::{
         examine::{Commitments, check_upload, replay_control},
+        fingerprint::FingerprintKey,
         *,
     },
     protocol::{
@@ -87,6 +88,10 @@ impl Session {
         )
     }
 
+    fn fingerprint_key(&self) -> FingerprintKey {
+        FingerprintKey(*self.grant.session.as_bytes())
+    }
+
     fn draw_key(&self) -> DrawKey {
         DrawKey(*self.grant.server_key.as_bytes())
     }
@@ -133,7 +138,7 @@ impl<'a> Service<'a> {
         owed
     }
 
-    pub(crate) fn submit(&mut self, run: Run) {
+    pub(crate) fn submit(&mut self, mut run: Run) {
         let session = self.session_named(run.session());
         let it = &self.sessions[session];
         let (parameters, is_progress) = (it.grant.parameters, run.last_cycle() > it.last_stored());
@@ -142,7 +147,14 @@ impl<'a> Service<'a> {
         let hits =
             draw::sealed_by(&outline, &parameters).filter(|hit| it.draw_key().hits(hit, self.coverage));
         self.open_audits(session, hits.collect());
-        self.sessions[session].runs.push(run);
+        // Every third run is stored whole, as by a replica that lacks the key, so a repeated one may have both forms.
+        let it = &mut self.sessions[session];
+        if it.runs.len() % 3 > 0 {
+            let mut fingerprints = Vec::new();
+            it.fingerprint_key().write(&run.diff_tags, &mut fingerprints);
+            run.diff_tags = fingerprint::pad(&fingerprints);
+        }
+        it.runs.push(run);
         if is_progress {
             self.sessions[session].last_run_at = self.clock.now;
             if matches!(self.sessions[session].state, SessionState::Silent) {
@@ -349,6 +361,7 @@ impl<'a> Service<'a> {
             runs: runs.cloned().collect(),
             committed: at_close.max(it.last_stored()),
             seams: it.seams.clone(),
+            key: Some(it.fingerprint_key()),
         }
     }
 

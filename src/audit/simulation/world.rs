@@ -484,8 +484,8 @@ impl<'a> World<'a> {
 
     fn submit(&mut self, run: Run) {
         let index = self.seats.iter().position(|it| it.client.grant.session == run.session()).unwrap();
-        let stored = &self.service.sessions[index].runs;
-        if self.service.coverage == 0.0 && !self.seats[index].was_let_down && !stored.contains(&run) {
+        let is_repeat = self.service.sessions[index].last_stored() >= run.last_cycle();
+        if self.service.coverage == 0.0 && !self.seats[index].was_let_down && !is_repeat {
             self.seats[index].exempt.extend(run.state_tags().iter().map(|(cycle, _)| cycle));
         }
         self.service.submit(run);

@@ -3,6 +3,7 @@
 pub(crate) mod audit;
 pub(crate) mod hold;
 pub(crate) mod ingest;
+mod meter;
 pub(crate) mod play;
 pub(crate) mod rig;
 mod runner;

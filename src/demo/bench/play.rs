@@ -3,14 +3,20 @@
 use std::{
     collections::HashMap,
     io,
-    sync::mpsc,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+        mpsc,
+    },
     time::{Duration, Instant},
 };
 
 use futures_util::future::try_join_all;
 use tokio::task::JoinSet;
 
-use super::{CYCLES_PER_SECOND, Figures, milliseconds, patient_policy, quantile, rig::Rig, runner::Track};
+use super::{
+    CYCLES_PER_SECOND, Figures, meter, milliseconds, patient_policy, quantile, rig::Rig, runner::Track,
+};
 use crate::{
     Event,
     demo::report::all_audits,
@@ -26,6 +32,8 @@ pub(crate) struct Options {
     pub sessions: usize,
     pub duration: Duration,
     pub coverage: f64,
+    /// For how long before the end a snapshot is held open.
+    pub held_snapshot: Option<Duration>,
 }
 
 /// Latencies in milliseconds, each with the time into the run at which it ended.
@@ -37,7 +45,6 @@ struct Record {
     verdicts: Samples,
     /// How late each slice began.
     delays: Samples,
-    commitments: u64,
     evidence_bytes: u64,
 }
 
@@ -68,13 +75,21 @@ pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
     }
     let (started, count) = (Instant::now(), tracks.len() as u32);
     let start_of = |index: usize| started + Duration::from_secs(1) / SLICES * index as u32 / count;
+    let cycles = Arc::new(AtomicU64::new(0));
     let playing: JoinSet<_> = tracks
         .into_iter()
         .enumerate()
-        .map(|(index, track)| play(track, start_of(index), options.duration))
+        .map(|(index, track)| play(track, start_of(index), options.duration, Arc::clone(&cycles)))
         .collect();
-    let (mut records, _tracks): (Vec<_>, Vec<_>) =
-        playing.join_all().await.into_iter().collect::<io::Result<Vec<_>>>()?.into_iter().unzip();
+    let snapshot_at = options.held_snapshot.map(|held| options.duration.saturating_sub(held));
+    let snapshot = async {
+        let Some(at) = snapshot_at else { return Ok(None) };
+        meter::hold_snapshot(rig, started + at).await.map(Some)
+    };
+    let played = async { playing.join_all().await.into_iter().collect::<io::Result<Vec<_>>>() };
+    let (played, costs, _snapshot) =
+        tokio::try_join!(played, meter::measure(rig, started, options.duration, &cycles), snapshot)?;
+    let (mut records, _tracks): (Vec<_>, Vec<_>) = played.into_iter().unzip();
     let seconds = started.elapsed().as_secs_f64();
     let calls = calls
         .try_iter()
@@ -99,7 +114,7 @@ pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
         )
     };
     let mut figures = vec![
-        ("commitments_per_second", records.iter().map(|it| it.commitments).sum::<u64>() as f64 / seconds),
+        ("commitments_per_second", cycles.load(Ordering::Relaxed) as f64 / seconds),
         ("audits_passed", records.iter().map(|it| it.verdicts.len()).sum::<usize>() as f64),
         ("audits_unfinished_at_end", unfinished as f64),
         (
@@ -116,11 +131,24 @@ pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
         ("seal_to_verdict_last_quarter_p50_ms", at(|it| &it.verdicts, 0.75, 9.0, 0.5)),
         ("bots_behind_schedule_p99_ms", at(|it| &it.delays, 0.0, 9.0, 0.99)),
     ];
+    if let Some(taken) = snapshot_at.map(|at| at.div_duration_f64(options.duration)) {
+        let tenth = (1.0 - taken) / 10.0;
+        let tenths = (0..10).map(|it| taken + tenth * f64::from(it));
+        let worst = tenths.map(|since| at(|it| &it.verdicts, since, since + tenth, 0.5)).fold(0.0, f64::max);
+        figures.push(("seal_to_verdict_before_snapshot_p50_ms", at(|it| &it.verdicts, 0.0, taken, 0.5)));
+        figures.push(("seal_to_verdict_worst_tenth_of_snapshot_p50_ms", worst));
+    }
+    figures.extend(costs);
     figures.extend(rig.aftermath("player-0").await?);
     Ok(figures)
 }
 
-async fn play(mut track: Track, started: Instant, duration: Duration) -> io::Result<(Record, Track)> {
+async fn play(
+    mut track: Track,
+    started: Instant,
+    duration: Duration,
+    cycles: Arc<AtomicU64>,
+) -> io::Result<(Record, Track)> {
     let (length, slice) = (Parameters::default().length(), Duration::from_secs(1) / SLICES);
     let mut record = Record::default();
     // When each runner sealed a stretch, by the stretch's last cycle.
@@ -146,7 +174,7 @@ async fn play(mut track: Track, started: Instant, duration: Duration) -> io::Res
         for (runner, seals) in all.skip((turn % SLICES) as usize).step_by(SLICES as usize) {
             let played = runner.play(CYCLES_PER_SECOND);
             let (served, boundary) = (runner.seat.served(), runner.seat.served() / length * length);
-            record.commitments += played;
+            cycles.fetch_add(played, Ordering::Relaxed);
             if boundary > served - played {
                 seals.retain(|&earlier, _| earlier + 4 * length > boundary);
                 seals.insert(boundary, Instant::now());

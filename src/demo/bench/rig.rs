@@ -38,6 +38,8 @@ pub(crate) struct Setup {
     pub database_url: Option<String>,
     pub replicas: usize,
     pub takes_turns: bool,
+    /// The value of that flag for the replicas.
+    pub keep_commitments: Option<String>,
 }
 
 pub(crate) struct Rig {
@@ -54,7 +56,7 @@ pub(crate) struct Rig {
 impl Rig {
     pub(crate) async fn start(setup: Setup) -> io::Result<Self> {
         let game = format!("bench-{:08x}", rand::random::<u32>());
-        let Setup { given, database_url, replicas, takes_turns } = setup;
+        let Setup { given, database_url, replicas, takes_turns, keep_commitments } = setup;
         if let Some(target) = given {
             return Ok(Self {
                 game,
@@ -79,6 +81,7 @@ impl Rig {
                 "--calls-per-address=100000000",
                 "--address-shares=1",
             ]);
+            serve.args(keep_commitments.iter().flat_map(|period| ["--keep-commitments", period]));
             serve.envs([
                 ("SPOTCHECK_DATABASE_URL", &url),
                 ("SPOTCHECK_ADMIN_TOKEN", &token),

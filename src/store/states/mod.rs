@@ -35,6 +35,8 @@ pub(crate) struct Stored {
     /// Only the worker that holds the latest lease may save what it found.
     pub lease: i32,
     pub lost_leases: u32,
+    /// The size of its evidence, if that is in the table `passes`.
+    pub packed_bytes: Option<u64>,
     /// Games and rulesets that are older than this are out of date.
     pub catalog_version: i64,
     version: i64,
@@ -63,52 +65,27 @@ pub(crate) enum Saver {
     Caller,
 }
 
-macro_rules! select_where {
-    ($condition:literal) => {
-        concat!(
-            "SELECT a.id, a.version, a.from_cycle, a.to_cycle, a.created_at, a.phase, a.is_issued, a.is_expired,
-                 a.offer_at, a.has_moved, a.delivered_at, a.delivered_before, a.heard_at, a.waited, a.contact,
-                 a.is_time_over, a.is_rerun, a.awaiting, a.blocked_since, a.crashes, a.runs_checked, a.revision,
-                 a.reason, a.ruleset AS judged_under, a.is_trial, a.due_at, a.rerun_ruleset, a.wakes, a.was_owed,
-                 a.has_uploads, a.hold_id, a.missed_upload, a.lease, a.lost_leases, a.stretch IS NULL AS is_requested, clock.*, ",
-            sessions::columns!(),
-            " FROM (SELECT * FROM audits WHERE ",
-            $condition,
-            ") a CROSS JOIN LATERAL (SELECT * FROM sessions WHERE id = a.session_id LIMIT 1) s CROSS JOIN (
-                 SELECT clock_timestamp() AS now, greatest(shed_at, 'epoch') AS shed_at, catalog_version,
-                     CASE WHEN pulsed_at < now() - interval '5 s' THEN now() ELSE steady_since END AS steady_since
-                 FROM service LIMIT 1
-             ) clock"
-        )
-    };
-}
-
 /// Leaves out those that do not exist.
 pub(crate) async fn load(db: &mut Db, ids: &[AuditId]) -> Result<Vec<Stored>> {
     if ids.is_empty() {
         return Ok(Vec::new());
     }
-    sqlx::query(select_where!("id = ANY($1)")).bind(ids).fetch_all(db).await?.iter().map(read).collect()
-}
-
-/// The audits to which a poll of this shard matters now: those with an offer due, and those whose player's time has run
-/// on by enough to be worth a write.
-pub(crate) async fn load_for_poll(
-    db: &mut Db,
-    game: &str,
-    shard: &str,
-    offers: usize,
-) -> Result<Vec<Stored>> {
-    let query = sqlx::query(select_where!(
-        "id = ANY(ARRAY(
-             (SELECT id FROM audits WHERE game = $1 AND shard_id = $2 AND phase <> 'DONE'
-                  AND offer_at <= now() ORDER BY offer_at LIMIT $3)
-             UNION ALL
-             SELECT id FROM audits WHERE game = $1 AND shard_id = $2 AND phase = 'DELIVERED'
-                 AND heard_at < now() - interval '200 ms'
-         ))"
+    let query = sqlx::query(concat!(
+        "SELECT a.id, a.version, a.from_cycle, a.to_cycle, a.created_at, a.phase, a.is_issued, a.is_expired,
+             a.offer_at, a.has_moved, a.delivered_at, a.delivered_before, a.heard_at, a.waited, a.contact,
+             a.is_time_over, a.is_rerun, a.awaiting, a.blocked_since, a.crashes, a.runs_checked, a.revision,
+             a.reason, a.ruleset AS judged_under, a.is_trial, a.due_at, a.rerun_ruleset, a.wakes, a.was_owed,
+             a.has_uploads, a.hold_id, a.missed_upload, a.lease, a.lost_leases, a.packed_bytes,
+             a.stretch IS NULL AS is_requested, clock.*, ",
+        sessions::columns!(),
+        " FROM (SELECT * FROM audits WHERE id = ANY($1)) a
+         CROSS JOIN LATERAL (SELECT * FROM sessions WHERE id = a.session_id LIMIT 1) s CROSS JOIN (
+             SELECT clock_timestamp() AS now, greatest(shed_at, 'epoch') AS shed_at, catalog_version,
+                 CASE WHEN pulsed_at < now() - interval '5 s' THEN now() ELSE steady_since END AS steady_since
+             FROM service ORDER BY pulsed_at DESC LIMIT 1
+         ) clock"
     ));
-    query.bind(game).bind(shard).bind(offers as i64).fetch_all(db).await?.iter().map(read).collect()
+    query.bind(ids).fetch_all(db).await?.iter().map(read).collect()
 }
 
 /// Keeps other writers out until the transaction ends. One order for all callers keeps them from deadlocking.
@@ -135,11 +112,11 @@ pub(crate) async fn save(db: &mut Db, audits: &[&Stored], saver: Saver) -> Resul
         "WITH state AS MATERIALIZED (
              SELECT n.*, current.ctid AS address
              FROM unnest($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20, $21,
-                     $22, $23, $24, $25, $26, $27, $28, $29, $30)
+                     $22, $23, $24, $25, $26, $27, $28, $29, $30, $32)
                  WITH ORDINALITY n (id, version, shard_id, from_cycle, due_at, rerun_ruleset, wakes, was_owed,
                      has_uploads, phase, is_issued, is_expired, offer_at, has_moved, delivered_at, delivered_before,
                      heard_at, waited, contact, is_time_over, is_rerun, awaiting, blocked_since, crashes, runs_checked,
-                     revision, outcome, reason, ruleset, is_trial, place)
+                     revision, outcome, reason, ruleset, is_trial, packed_bytes, place)
              CROSS JOIN LATERAL (
                  SELECT ctid FROM audits WHERE id = n.id AND version = n.version FOR NO KEY UPDATE SKIP LOCKED
              ) current
@@ -152,6 +129,8 @@ pub(crate) async fn save(db: &mut Db, audits: &[&Stored], saver: Saver) -> Resul
              is_time_over = n.is_time_over, is_rerun = n.is_rerun, awaiting = n.awaiting,
              blocked_since = n.blocked_since, crashes = n.crashes, runs_checked = n.runs_checked,
              revision = n.revision, outcome = n.outcome, reason = n.reason, ruleset = n.ruleset, is_trial = n.is_trial,
+             packed_bytes = n.packed_bytes,
+             queued_at = CASE WHEN a.phase = 'DONE' OR a.shard_id <> n.shard_id THEN now() ELSE a.queued_at END,
              lease = a.lease + $31::integer, leased_until = CASE WHEN NOT $31 THEN a.leased_until END,
              lost_leases = CASE WHEN $31 THEN 0 ELSE a.lost_leases END
          FROM state n WHERE a.ctid = n.address
@@ -189,7 +168,8 @@ pub(crate) async fn save(db: &mut Db, audits: &[&Stored], saver: Saver) -> Resul
     .bind(column(&verdicts, |it| it.and_then(|it| it.reason).map(|it| proto::Reason::from(it).word())))
     .bind(column(&verdicts, |it| it.map(|it| it.ruleset.as_str())))
     .bind(column(&verdicts, |it| it.is_some_and(|it| it.is_trial)))
-    .bind(saver == Saver::Worker);
+    .bind(saver == Saver::Worker)
+    .bind(column(audits, |it| it.packed_bytes.map(|bytes| bytes as i64)));
     for place in query.fetch_all(db).await? {
         saved[place as usize - 1] = true;
     }
@@ -217,6 +197,7 @@ fn read(row: &PgRow) -> Result<Stored> {
         is_requested: row.try_get("is_requested")?,
         lease: row.try_get("lease")?,
         lost_leases: row.count("lost_leases")?,
+        packed_bytes: row.some_long("packed_bytes")?,
         catalog_version: row.try_get("catalog_version")?,
         version: row.try_get("version")?,
         clock: Clock {
