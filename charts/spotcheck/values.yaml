@@ -48,6 +48,7 @@ log:
 
 # The units are ms, s, min, h, d and months. Nothing is deleted by a period with a bare m, which could mean either.
 retention:
+  # This one may also be `needed`, which keeps only the commitments that an audit could still ask for.
   commitments: 7d
   passedAudits: 30d
   evidence: 180d
@@ -151,6 +152,9 @@ dashboard:
 migration:
   enabled: true
   deadlineSeconds: 600
+  # Runs `spotcheck migrate --finish` afterwards. From then on, a rollback to the first release gives no verdicts.
+  finish: true
+  finishDeadlineSeconds: 3600
 
 # Runs `spotcheck apply` after each install and upgrade, if there are games.
 apply:
@@ -167,7 +171,7 @@ apply:
   extraVolumes: []
   extraVolumeMounts: []
 
-# For both Jobs.
+# For all Jobs.
 jobs:
   podAnnotations: {}
   resources:

@@ -140,6 +140,17 @@ def test_the_hooks_can_run_again_for_an_upgrade(kubelet, certificates):
     assert "four.rooms" in kubelet.pods[-1].log()
 
 
+def test_an_upgrade_is_finished_after_the_rollout_unless_that_is_turned_off(kubelet, certificates):
+    release = Release(kubelet, "plain", certificates, retention={"commitments": "needed"})
+    job = one(release.objects, "Job", "-finish")
+    assert job["metadata"]["annotations"]["helm.sh/hook"] == "post-install,post-upgrade"
+    assert container_of(job)["args"] == ["migrate", "--finish", "--wait=3600s"]
+    assert "as long as an audit can need them" in release.roll_out("upgrade").log()
+
+    jobs = every(render("plain", migration={"finish": False}), "Job")
+    assert {container_of(it)["name"] for it in jobs} == {"migrate", "apply"}
+
+
 def test_a_replica_is_alive_but_not_ready_until_the_migration_has_run(kubelet, certificates):
     """Which is why a migration after the install would deadlock --wait."""
     release = Release(kubelet, "plain", certificates)
