@@ -9,17 +9,20 @@ PROTOS := $(wildcard proto/spotcheck/v1/*.proto)
 export PYTHON
 export SPOTCHECK := $(TARGET)/debug/spotcheck
 
-.PHONY: bench build build-release chaos fuzz demo justice test lint lint-python test-rust
+.PHONY: bench bench-long build build-release chaos fuzz demo justice test lint lint-python openssl test-citus test-rust
 
 demo: build
 	@scripts/with-postgres $(SPOTCHECK) demo $(ARGS)
 
 test: lint test-rust
 
-build:
+build: openssl
 	cargo build --locked
 
-lint: lint-python $(VENV)/installed
+openssl:
+	@pkg-config --exists openssl 2>/dev/null || [ "$$(uname)" != Linux ] || scripts/need pkg-config /usr/include/openssl/ssl.h:libssl-dev
+
+lint: openssl lint-python $(VENV)/installed
 	cargo fmt --all --check
 	CUSTOM_LIBFUZZER_PATH=/dev/null cargo clippy --locked --workspace --all-targets -- -D warnings
 	$(VENV)/bin/buf lint
@@ -33,18 +36,26 @@ lint-python: $(VENV)/installed
 # Most tests wait for the database more than they compute. Chaos and the flood need the cores to themselves.
 test-rust: build
 	scripts/need curl
-	scripts/with-postgres cargo test --locked -- --test-threads 6 --skip chaos:: --skip conformance:: --skip ten_times
+	scripts/with-postgres cargo test --locked -- --test-threads 6 --skip chaos:: --skip citus:: --skip conformance:: --skip ten_times
 	scripts/with-postgres cargo test --locked --test it -- ten_times
 	scripts/with-postgres cargo test --locked --test it -- --test-threads 2 chaos:: --skip upgrade::
 
 # One build for both, since the benchmarks' dependencies change the features of the others.
-build-release:
+build-release: openssl
 	cargo build --locked --release --bins --benches
 
-bench bench-doom bench-lists bench-module: SPOTCHECK := $(TARGET)/release/spotcheck
+bench bench-cost bench-doom bench-lists bench-long bench-module: SPOTCHECK := $(TARGET)/release/spotcheck
 bench: build-release tunnel-wasm
 	cargo bench --locked --benches --quiet
 	scripts/with-postgres $(PYTHON) scripts/bench.py
+
+# It takes 33 minutes.
+bench-long: build-release
+	scripts/with-postgres $(PYTHON) scripts/bench_long.py
+
+# Citus must be installed in the PostgreSQL that scripts/with-postgres finds.
+test-citus: build
+	scripts/with-postgres cargo test --locked --test it -- --nocapture --test-threads 1 citus::
 
 FAULTS ?= 208
 SEED ?= 1

@@ -3,8 +3,9 @@
 RELEASE := a59adb0
 RELEASED := $(TARGET)/released/$(RELEASE)
 
-.PHONY: lint-release test-install test-upgrade
+.PHONY: bench-cost lint-release test-install test-upgrade
 lint: lint-release
+bench: bench-cost
 
 lint-release: $(VENV)/installed
 	$(VENV)/bin/buf breaking --against tests/compatibility/api.binpb
@@ -20,7 +21,11 @@ test-upgrade: $(RELEASED)/debug-spotcheck
 	cargo build --locked
 	RELEASED_SPOTCHECK=$< scripts/with-postgres cargo test --locked --test it -- --nocapture --test-threads 1 upgrade::
 
-# This shares the build of the dependencies. Its own setting keeps Cargo from taking the two commits for one. The program
+bench-cost: $(RELEASED)/release-spotcheck $(STUBS)/made
+	$(MAKE) build-release
+	$(RUN_DOOM) scripts/bench_cost.py $< $(ARGS)
+
+# These share the build of the dependencies. Their own setting keeps Cargo from taking the two commits for one. The program
 # has the same path for both, so build this commit's again afterwards.
 $(RELEASED)/debug-spotcheck:
 	mkdir -p $(@D) && git archive $(RELEASE) | tar -x -C $(@D)

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from subprocess import PIPE, Popen
 
@@ -19,12 +19,11 @@ PER_CYCLE = "--sidecar --sessions 1000 --run-length 1 --batch 1 --callers 1000"
 class Benchmark:
     """One `spotcheck bench` on a PostgreSQL of its own, which measures only when it is given a turn."""
 
-    def __init__(self, arguments: str, stack: ExitStack) -> None:
+    def __init__(self, program: str, arguments: str, stack: ExitStack) -> None:
         self.arguments = arguments
         self.figures: Figures = {}
-        command = [os.environ["SPOTCHECK"], "bench", *arguments.split(), "--json", "--take-turns"]
+        command = [program, "bench", *arguments.split(), "--json", "--take-turns"]
         self.process = stack.enter_context(Popen(command, stdin=PIPE, stdout=PIPE, text=True))
-        self.wait()
 
     def take_turn(self) -> None:
         print(file=self.process.stdin, flush=True)
@@ -43,10 +42,13 @@ class Benchmark:
         print(f"spotcheck bench {self.arguments}\n  {json.dumps(self.figures)}", flush=True)
 
 
-def bench(*commands: str) -> list[Figures]:
+def bench(*commands: str, programs: Sequence[str] = ()) -> list[Figures]:
     """Alternates the rounds of these benchmarks, so that the machine's drift falls on all alike."""
     with ExitStack() as stack:
-        benchmarks = [Benchmark(arguments, stack) for arguments in commands]
+        pairs = zip(programs or [os.environ["SPOTCHECK"]] * len(commands), commands, strict=True)
+        benchmarks = [Benchmark(program, arguments, stack) for program, arguments in pairs]
+        for benchmark in benchmarks:
+            benchmark.wait()
         while unfinished := [benchmark for benchmark in benchmarks if not benchmark.figures]:
             for benchmark in unfinished:
                 benchmark.take_turn()
@@ -60,7 +62,7 @@ def ingestion() -> Iterator[Row]:
     rate = "commitments_per_second"
     yield "ingestion, to COPY of a row each", usual["ratio_to_copy_of_rows"], ">= 10"
     yield "ingestion, to COPY of the same runs", usual["ratio_to_copy_of_runs"], ">= 0.5"
-    yield "bytes a commitment", usual["bytes_per_commitment"], "<= 24"
+    yield "bytes a commitment", usual["bytes_per_commitment"], "<= 6"
 
     usual, crowded = bench(f"{SHORT} {STORED}", f"{SHORT} {STORED} --sessions 100000")
     yield "server MiB, 100,000 sessions", crowded["server_peak_mib"], "<= 256"
@@ -101,9 +103,8 @@ def play() -> Iterator[Row]:
     yield "ms from settling a hold to its result", figures["settle_to_result_p50_ms"], "<= 250"
 
 
-def main() -> None:
+def print_table(rows: Iterable[Row]) -> None:
     """Timings vary, so a missed target is only reported. A lost commitment or a wrong verdict is an error."""
-    rows = [*ingestion(), *audits(), *play()]
     print("\n| Figure | Measured | Target | |\n|---|---|---|---|")
     for name, value, target in rows:
         sign, _, bound = target.partition(" ")
@@ -113,4 +114,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    print_table([*ingestion(), *audits(), *play()])

@@ -101,6 +101,7 @@ impl Plan {
                 ),
             ),
             ("Stored in all", format!("{}, at the default retention", bytes(plan.stored_bytes))),
+            ("Write-ahead log", format!("{} a second", bytes(plan.wal_bytes_per_second))),
             (
                 "Time to catch",
                 format!(

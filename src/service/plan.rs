@@ -5,13 +5,21 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::retention::Retention;
-use crate::{proto::game::Policy, protocol::tag::TAG_BYTES};
+use crate::{audit::fingerprint::FINGERPRINT_BYTES, proto::game::Policy, protocol::tag::TAG_BYTES};
 
-/// What a stored run takes beyond its tags, with its index entry. A shard forwards one a second.
-const RUN_OVERHEAD_BYTES: f64 = 170.0;
-/// The rows of an audit, its upload and its verdict, with their index entries.
-const AUDIT_OVERHEAD_BYTES: f64 = 2000.0;
+/// What a run takes beyond its fingerprints, with its state tag and its index entry. `spotcheck bench play` gave these.
+const RUN: Overhead = Overhead { stored: 200.0, logged: 200.0 };
+/// What an audit that passes takes beyond its evidence and its copy of the fingerprints: its rows and their index entries.
+const AUDIT: Overhead = Overhead { stored: 2000.0, logged: 3000.0 };
+/// A Host sends a run at least this often.
+const LONGEST_RUN_SECONDS: f64 = 10.0;
 const SECONDS_PER_DAY: f64 = 86_400.0;
+
+/// Bytes on disk, and bytes of PostgreSQL's write-ahead log.
+struct Overhead {
+    stored: f64,
+    logged: f64,
+}
 
 pub(crate) struct Workload {
     pub players: u64,
@@ -33,6 +41,7 @@ pub(crate) struct Plan {
     pub commitment_bytes_per_day: f64,
     pub audit_bytes_per_day: f64,
     pub stored_bytes: f64,
+    pub wal_bytes_per_second: f64,
     /// From the first cheat to the end of the first stretch with a cheat that is drawn. `None` at a coverage of 0.
     pub mean_seconds_to_catch: Option<f64>,
     pub p95_seconds_to_catch: Option<f64>,
@@ -51,10 +60,15 @@ pub(crate) fn plan(load: &Workload, policy: &Policy) -> Plan {
     let coverage = policy.coverage_within_budget(stretches_per_second * evidence);
     let audits_per_second = stretches_per_second * coverage;
 
-    let commitment_bytes_per_day = load.players as f64 * (rate * tag + RUN_OVERHEAD_BYTES) * SECONDS_PER_DAY;
-    // An audit keeps the runs of its own stretch, and of the next as far as they had come.
-    let audit_bytes_per_day =
-        audits_per_second * (evidence + (length + rate) * tag + AUDIT_OVERHEAD_BYTES) * SECONDS_PER_DAY;
+    let (players, fingerprint) = (load.players as f64, FINGERPRINT_BYTES as f64);
+    let runs_per_second = rate / length * (length / rate / LONGEST_RUN_SECONDS).ceil();
+    let commitment_bytes = |overhead: f64| players * (rate * fingerprint + runs_per_second * overhead);
+    // A pass keeps no message tags. How well the rest compresses depends on the game, so this counts on nothing.
+    let packed =
+        f64::from(load.state_bytes) + length * (f64::from(load.message_bytes) + f64::from(load.diff_bytes));
+    let audit_bytes = |overhead: f64| audits_per_second * (packed + length * fingerprint + overhead);
+    let commitment_bytes_per_day = commitment_bytes(RUN.stored) * SECONDS_PER_DAY;
+    let audit_bytes_per_day = audit_bytes(AUDIT.stored) * SECONDS_PER_DAY;
     let (kept, days) = (Retention::default(), |period: Duration| period.as_secs_f64() / SECONDS_PER_DAY);
 
     // Each stretch with a cheat is one draw. A cheat falls in the middle of its stretch on average.
@@ -76,6 +90,7 @@ pub(crate) fn plan(load: &Workload, policy: &Policy) -> Plan {
         audit_bytes_per_day,
         stored_bytes: commitment_bytes_per_day * days(kept.commitments)
             + audit_bytes_per_day * days(kept.passed_audits),
+        wal_bytes_per_second: commitment_bytes(RUN.logged) + audit_bytes(AUDIT.logged),
         mean_seconds_to_catch: after_misses(1.0 / coverage - 1.0)
             .map(|seconds| seconds + stretch_seconds / 2.0),
         p95_seconds_to_catch: after_misses(misses_in_95_of_100).map(|seconds| seconds + stretch_seconds),

@@ -86,3 +86,22 @@ fn a_cycle_allocates_nothing_once_the_history_is_full() {
     assert!(allocation_counter::measure(&mut play_a_while).count_total > 0);
     assert_eq!(allocation_counter::measure(play_a_while).count_total, 0);
 }
+
+/// These are counts of bytes, so they do not depend on how fast the machine is.
+#[tokio::test]
+async fn the_plan_agrees_with_what_a_game_stores_and_logs() {
+    let played = json(&mut spotcheck(&["bench", "play", "--sessions", "500", "--seconds", "60"])).await;
+    let tunnel = ["--message-bytes", "2", "--diff-bytes", "4", "--state-bytes", "7"];
+    let plan = json(spotcheck(&["plan", "--players", "1"]).args(tunnel)).await;
+    let planned = |name: &str| plan[name].as_f64().unwrap();
+    for (figure, planned) in [
+        (
+            "stored_bytes_per_player_hour",
+            (planned("commitment_bytes_per_day") + planned("audit_bytes_per_day")) / 24.0,
+        ),
+        ("wal_bytes_per_player_hour", planned("wal_bytes_per_second") * 3600.0),
+    ] {
+        let ratio = planned / played[figure].as_f64().unwrap();
+        assert!((0.8..=1.2).contains(&ratio), "{figure} is planned as {planned}: {played}");
+    }
+}

@@ -9,7 +9,7 @@ use spotcheck::{Ending, proto};
 use crate::harness::*;
 
 /// The file is in the folder, which goes when it is dropped.
-async fn export(world: &World, audit: &str) -> (PathBuf, tempfile::TempDir) {
+pub async fn export(world: &World, audit: &str) -> (PathBuf, tempfile::TempDir) {
     let folder = tempfile::tempdir().unwrap();
     succeed(spotcheck(&["audits", "export", audit, "--server", &world.target.address]).current_dir(&folder))
         .await;

@@ -11,7 +11,6 @@ use spotcheck::{
         self,
         Outcome::{Failed, Passed},
         Reason::{RuleViolation, Unspecified},
-        rerun_audits_request::Audits,
     },
     server::{self, Access},
 };
@@ -28,6 +27,8 @@ async fn restored() -> World {
     let url = empty_database().await;
     sql(&url, &String::from_utf8(read("database.sql")).unwrap()).await;
     server::migrate(&url).await.unwrap();
+    sql(&url, "UPDATE service SET format_1_seen_at = '2000-01-01'").await;
+    server::finish_upgrade(&url, Duration::ZERO).await.unwrap();
     // Move it to the present, as far as owed challenges are concerned: they go by the time in an audit's id.
     let renew = "SET session_replication_role = replica;
         CREATE TEMP TABLE renewed AS SELECT id AS old,
@@ -51,21 +52,13 @@ async fn audit_of(world: &World, player: &str) -> proto::Audit {
 #[tokio::test]
 async fn the_database_keeps_its_verdicts_and_its_evidence_gives_them_again() {
     let world = restored().await;
-    let mut again = game(GAME, policy());
-    again.rulesets[0].name = "again".into();
-    world.apply(again).await;
+    world.apply(game_again(policy())).await;
     for (player, outcome, reason, cycle) in
         [("honest", Passed, Unspecified, None), ("cheater", Failed, RuleViolation, Some(14))]
     {
-        let audit = audit_of(&world, player).await;
-        assert_verdict(&audit.verdict.unwrap(), outcome, reason, cycle);
-        let request = proto::RerunAuditsRequest {
-            audits: Some(Audits::AuditId(audit.id.clone())),
-            ruleset: "again".into(),
-            ..Default::default()
-        };
-        world.audits().rerun_audits(request).await.unwrap();
-        assert_verdict(&world.revision(audit.id, 2).await, outcome, reason, cycle);
+        let verdict = audit_of(&world, player).await.verdict.unwrap();
+        assert_verdict(&verdict, outcome, reason, cycle);
+        assert_verdict(&world.rerun(&verdict, "again").await, outcome, reason, cycle);
     }
 }
 

@@ -136,18 +136,16 @@ async fn each_verdict_is_stored_with_its_own_finding_and_runs() {
     }
     let challenges = challenges(&players).await;
     let answers = players.iter().zip(&challenges).map(|(play, &challenge)| play.answer(challenge));
-    gathered(&world, "audit_commitments", join_all(answers)).await;
+    gathered(&world, "verdicts", join_all(answers)).await;
     let verdicts = join_all(challenges.iter().map(|challenge| world.verdict(challenge.audit))).await;
     verdicts[..6].iter().for_each(assert_passed);
     assert_verdict(&verdicts[6], Outcome::Inconclusive, Reason::BadMessage, Some(3));
     assert_verdict(&verdicts[7], Outcome::Inconclusive, Reason::BadMessage, Some(7));
-    let with_their_own_runs = "SELECT count(*) FROM audits a JOIN audit_commitments ON audit_id = a.id
-        WHERE (first_cycles, state_tags, diff_tags) = (
-            SELECT array_agg(first_cycle), array_agg(state_tags), array_agg(diff_tags)
-            FROM (SELECT * FROM commitments WHERE session_id = a.session_id ORDER BY first_cycle) runs
-        )";
+    let with_their_own_runs = "SELECT count(*) FROM audits a JOIN commitments c USING (session_id)
+        WHERE (SELECT position(c.fingerprints IN runs) > 0 FROM passes WHERE audit_id = a.id)
+            OR (SELECT state_tags = ARRAY[c.state_tags] FROM audit_commitments WHERE audit_id = a.id)";
     assert_eq!(count(&world.url, with_their_own_runs).await, 8);
-    assert_shared_a_commit(&world, "audit_commitments").await;
+    assert_shared_a_commit(&world, "passes").await;
 }
 
 #[tokio::test]

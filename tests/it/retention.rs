@@ -36,6 +36,45 @@ async fn old_partitions_go_whole_and_audits_keep_what_they_need() {
 }
 
 #[tokio::test]
+async fn only_needed_commitments_are_kept_and_owed_late_and_rerun_audits_still_work() {
+    let undrawn = || proto::Policy { coverage: Some(0.0), ..hasty_policy() };
+    let world =
+        World::with(hasty_policy(), |config| config.retention.unneeded_commitments = Some(MOMENT / 4)).await;
+    let (mut play, _shard) = (Play::open(&world).await, world.keep_watching());
+    let passed = play.verdict_at(10).await;
+    let late = play.challenged_at(20).await;
+    let late_answer = play.recorder.answer(&late);
+    assert_eq!(world.verdict(late.audit).await.outcome(), Outcome::Suspect);
+    world.apply(game(GAME, undrawn())).await;
+    for cycle in (30..=200).step_by(10) {
+        play.play_to(cycle).forward().await;
+    }
+    // What stays is the unanswered stretch with its neighbours, and the history of three with two stretches before it.
+    let ends = async || {
+        let query = sqlx::query_scalar::<_, i64>("SELECT last_cycle FROM commitments ORDER BY 1");
+        query.fetch_all(&mut connect(&world.url).await).await.unwrap()
+    };
+    let kept = [10, 20, 30, 160, 170, 180, 190, 200];
+    eventually("the trim", async || (ends().await == kept).then_some(())).await;
+    assert_passed(&play.requested_verdict(170, 205).await);
+
+    play.upload_chunk(late_answer.chunks(1024).next().unwrap().into()).await.unwrap();
+    assert_passed(&world.revision(late.audit, 2).await);
+    world.apply(game(GAME, hasty_policy())).await;
+    let owed = play.play_to(208).close(Ending::Abandoned).await[0];
+    assert_eq!(world.verdict(owed.audit).await.outcome(), Outcome::Suspect);
+    await_count(&world.url, "SELECT count(*) FROM sessions_to_trim", 0).await;
+    assert_eq!(ends().await, [190, 200, 205, 208]);
+
+    let next = Play::open(&world).await;
+    let answer = next.grant.owed[0].answer(&play.recorder.history().to_bytes());
+    next.upload_chunk(answer.chunks(1024).next().unwrap().into()).await.unwrap();
+    assert_passed(&world.revision(owed.audit, 2).await);
+    world.apply(game_again(hasty_policy())).await;
+    assert_passed(&world.rerun(&passed, "again").await);
+}
+
+#[tokio::test]
 async fn passed_audits_go_and_then_their_sessions() {
     let world = World::with(policy(), |config| {
         (config.retention.passed_audits, config.retention.commitments) = (3 * MOMENT, MOMENT)
@@ -57,6 +96,7 @@ async fn passed_audits_go_and_then_their_sessions() {
         1
     );
     assert_eq!(count(&world.url, "SELECT count(*) FROM chunks").await, 1);
+    assert_eq!(count(&world.url, "SELECT count(*) FROM passes").await, 0);
 }
 
 #[tokio::test]
@@ -68,7 +108,8 @@ async fn the_evidence_of_the_rest_goes_and_their_verdicts_stand_for_good() {
     let (unanswered, _shard) = (play.challenged_at(30).await, world.keep_watching());
     await_count(&world.url, "SELECT count(*) FROM audits WHERE is_expired", 2).await;
     play.answer(unanswered).await;
-    assert_eq!(count(&world.url, "SELECT count(*) FROM chunks").await, 1);
+    assert_eq!(count(&world.url, "SELECT count(*) FROM chunks").await, 0);
+    assert_eq!(count(&world.url, "SELECT count(*) FROM passes").await, 1);
     assert_eq!(world.verdict(&failed.audit_id).await, failed);
     assert_eq!(world.verdict(unanswered.audit).await.outcome(), Outcome::Suspect);
 }

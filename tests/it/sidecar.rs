@@ -70,21 +70,34 @@ async fn a_whole_session_goes_through_it() {
 }
 
 #[tokio::test]
-async fn it_merges_calls_into_runs_and_sends_them_before_the_close() {
-    let pod = Pod::new(policy(), &["--merge-interval", "1h"]).await;
-    let mut plays = [pod.play().await, pod.play().await];
-    for cycle in 1..=25 {
+async fn it_merges_calls_up_to_a_seal_or_another_call_of_the_session() {
+    let mut pod = Pod::new(undrawn(), &["--merge-interval", "1h"]).await;
+    let mut plays = [pod.play().await, pod.play().await, pod.play().await];
+    let url = pod.world.url.clone();
+    let runs = |condition: &str| format!("SELECT count(*) FROM commitments WHERE {condition}");
+    for cycle in 1..=15 {
         for play in &mut plays {
             play.play_to(cycle).forward().await;
         }
     }
+    await_count(&url, &runs("(first_cycle, last_cycle) = (1, 10)"), 3).await;
     plays[0].close(Ending::Clean).await;
-    await_count(&pod.world.url, "SELECT count(*) FROM sessions WHERE committed = 25", 1).await;
+    // This request names a cycle that has yet to be played.
+    let range = Some(proto::AuditRange { to_cycle: 17, start: None });
+    let request =
+        proto::ShardServiceRequestAuditRequest { session_id: plays[1].id(), range, ..Default::default() };
+    pod.clients().shard().request_audit(request).await.unwrap();
+    plays[1].play_to(17).forward().await;
+    await_count(&url, &runs("last_cycle = 17"), 1).await;
     assert_eq!(
-        count(&pod.world.url, "SELECT count(*) FROM commitments WHERE (first_cycle, last_cycle) = (1, 25)")
-            .await,
-        2
+        (count(&url, &runs("(first_cycle, last_cycle) = (11, 15)")).await, count(&url, &runs("true")).await),
+        (2, 6)
     );
+
+    // What was being held is still in the spool.
+    pod.flags = &["--merge-interval", "100ms"];
+    pod.restart(Signal::SIGKILL).await;
+    await_count(&url, STORED_CYCLES, 15 + 17 + 15).await;
 }
 
 #[tokio::test]
@@ -98,6 +111,7 @@ async fn a_run_that_the_service_refuses_takes_no_other_with_it() {
     })
     .await;
     play.play_to(9).forward().await;
+    pod.flags = &["--merge-interval", "100ms"];
     pod.restart(Signal::SIGKILL).await;
     await_count(&pod.world.url, STORED_CYCLES, 6).await;
     let dropped = async || {

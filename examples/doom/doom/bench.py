@@ -1,7 +1,9 @@
 """Times audits of one long match, in turns with the bare engine replaying the same ticks."""
 
 import argparse
+import json
 import re
+import sys
 import time
 from contextlib import closing
 from http.client import HTTPConnection
@@ -22,23 +24,35 @@ def main() -> int:
     parser = argparse.ArgumentParser("python -m doom.bench", description=__doc__)
     parser.add_argument("--ticks", type=int, default=300 * TICKS_A_SECOND, help="the length of the match")
     parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--json", action="store_true", help="print the figures as JSON")
     arguments = parser.parse_args()
     if min(arguments.ticks, arguments.rounds) < 1:
         parser.error("--ticks and --rounds must be at least 1")
 
-    recording, rounds = Recording(seed=1), []
+    recording, rounds, ticks = Recording(seed=1), [], []
     with service.running(coverage=0.0) as (host, server), closing(Match(host, "honest", recording)) as match:
         match.play(arguments.ticks - 1)
         for _ in range(arguments.rounds):
             audit = _time_audit(match, server)
             bare, blind = _time_engine(recording, reports=True), _time_engine(recording, reports=False)
-            print(f"{len(recording.inputs)} ticks: audit {audit:.3f} s, bare engine {bare:.3f} s", end=", ")
-            print(f"and {blind:.3f} s if it neither draws nor reports", flush=True)
+            times = f"{len(recording.inputs)} ticks: audit {audit:.3f} s, bare engine {bare:.3f} s"
+            print(f"{times}, and {blind:.3f} s if it neither draws nor reports", file=sys.stderr)
+            ticks.append(bare / len(recording.inputs))
             rounds.append(audit / bare)
     ratio, name = median(rounds), "An audit of Doom / the bare engine replaying the same ticks"
+    if arguments.json:
+        figures = {"audit_to_engine": ratio, "tick_seconds": median(ticks)}
+        print(json.dumps({**figures, "times_replayed": _times_replayed(arguments.ticks)}))
+        return 0
     print("\n| Figure | Measured | Target | |\n|---|---|---|---|")
     print(f"| {name} | {ratio:.2f} | <= {TARGET} | {'' if ratio <= TARGET else 'MISSED'} |")
     return 0
+
+
+def _times_replayed(ticks: int) -> float:
+    """How often each tick of a match is replayed if all its draws hit: at each doubling, and at the end."""
+    doublings = (service.STRETCH << power for power in range(ticks.bit_length()))
+    return (ticks + sum(length for length in doublings if length < ticks)) / ticks
 
 
 def _time_audit(match: Match, server: DevServer) -> float:

@@ -60,15 +60,23 @@ pub async fn reckon(
 
     for (session, player) in &players {
         let query = sqlx::query_as(
-            "SELECT first_cycle, diff_tags, state_tags FROM commitments WHERE session_id = $1::uuid",
+            "SELECT first_cycle, fingerprints IS NULL, coalesce(fingerprints, diff_tags), state_tags
+             FROM commitments WHERE session_id = $1::uuid",
         );
-        let rows: Vec<(i64, Vec<u8>, Vec<u8>)> = query.bind(session).fetch_all(&mut db).await.unwrap();
-        let diffs: HashSet<_> =
-            rows.iter().flat_map(|(first, tags, _)| (*first as u64..).zip(tags.chunks(16))).collect();
+        let rows: Vec<(i64, bool, Vec<u8>, Vec<u8>)> = query.bind(session).fetch_all(&mut db).await.unwrap();
+        let diffs: HashSet<_> = rows
+            .iter()
+            .flat_map(|(first, is_whole, tags, _)| {
+                (*first as u64..).zip(tags.chunks(if *is_whole { 16 } else { 4 }))
+            })
+            .collect();
+        let fingerprint = fingerprints_of(player.session.unwrap());
         let states: HashSet<_> =
             rows.iter().flat_map(|(.., tags)| tags.chunks(24).map(|pair| &pair[8..])).collect();
         let is_stored = |it: &&spotcheck::Commitment| {
-            diffs.contains(&(it.cycle, &it.diff_tag.0[..]))
+            [&it.diff_tag.0[..], &fingerprint(it.diff_tag)]
+                .iter()
+                .any(|stored| diffs.contains(&(it.cycle, stored)))
                 && it.state_tag.is_none_or(|tag| states.contains(&tag.0[..]))
         };
         let ledger = player.ledger.as_ref().unwrap();

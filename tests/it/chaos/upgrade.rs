@@ -309,3 +309,62 @@ async fn a_released_replica_never_judges_rules_that_are_not_resumable_from_a_sna
     await_count(&url, "SELECT count(*) FROM verdicts WHERE outcome = 'PASSED'", 9).await;
     await_count(&url, "SELECT count(*) FROM verdicts WHERE outcome = 'FAILED' AND cycle = 63", 1).await;
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_session_that_spans_the_end_of_the_upgrade_is_judged_rightly() {
+    let url = empty_database().await;
+    succeed(&mut run_by(&released(), &spotcheck(&["migrate", "--database-url", &url]))).await;
+    let mut old = Process::start(&mut run_by(&released(), &Process::serve(&url))).await;
+    let (clients, (ruleset, _serving)) = (old.clients().await, Remote::new(Adding, "b1").serve("b1").await);
+    let rulesets = vec![proto::Ruleset { name: "v1".into(), ..ruleset.clone() }];
+    clients.apply(proto::Game { rulesets, ..game(GAME, policy()) }).await;
+    let mut plays = Vec::new();
+    for _ in 0..4 {
+        let mut play = Play::open(&clients).await;
+        let run = play.play_to(3).run();
+        play.submit(run.clone()).await;
+        plays.push((play, run));
+    }
+
+    let migrate = |flags: &[&str]| spotcheck(&[&["migrate", "--database-url", &url], flags].concat());
+    assert!(succeed(&mut migrate(&[])).await.contains("migrate --finish"));
+    let new = Process::start(&mut Process::serve(&url)).await;
+    let clients = new.clients().await;
+    for (play, _) in &mut plays {
+        play.clients = clients.clone();
+        play.play_to(6).forward().await;
+    }
+    assert_passed(&Play::open(&clients).await.verdict_at(10).await);
+    assert!(fail(&mut migrate(&["--finish", "--wait", "7s"])).await.contains("still running"));
+    let compact = "SELECT (SELECT count(fingerprints) FROM commitments) + (SELECT count(*) FROM passes)";
+    assert_eq!(count(&url, compact).await, 0);
+
+    stop(&mut old.child, SIGTERM).await;
+    let (mut one, mut other) = (migrate(&["--finish"]), migrate(&["--finish"]));
+    tokio::join!(succeed(&mut one), succeed(&mut other));
+    eventually("the replica to notice", async || {
+        plays[0].0.submit(plays[0].1.clone()).await;
+        (count(&url, compact).await > 0).then_some(())
+    })
+    .await;
+    // The first is honest. Each other changes a diff that was stored at another stage.
+    for ((mut play, repeated), changed) in plays.into_iter().zip([None, Some(2), Some(5), Some(9)]) {
+        play.submit(repeated).await;
+        let change =
+            |it: &mut proto::Evidence| changed.into_iter().for_each(|at| it.steps[at].diff = vec![0].into());
+        let verdict = play.tampered_verdict_at(10, change).await;
+        assert_eq!(
+            (verdict.outcome(), verdict.cycle),
+            (changed.map_or(Passed, |_| Failed), changed.map(|it| it as u64))
+        );
+
+        let folder = tempfile::tempdir().unwrap();
+        let mut export =
+            spotcheck(&["audits", "export", &verdict.audit_id, "--server", &new.target().address]);
+        succeed(export.env("SPOTCHECK_TOKEN", ADMIN_TOKEN).current_dir(&folder)).await;
+        let verify =
+            spotcheck(&["verify", "--endpoint", &ruleset.endpoint, &format!("{}.case", verdict.audit_id)]);
+        let found = json(run_by(&released(), &verify).current_dir(&folder)).await;
+        assert_eq!((&found["is_replayed"], &found["agrees"]), (&true.into(), &true.into()), "{found}");
+    }
+}

@@ -13,7 +13,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-pub use play::{Adding, Drifting, Play, pass_once};
+pub use play::{Adding, Drifting, Play, fingerprints_of, pass_once};
 pub use process::*;
 pub use proxy::*;
 pub use rules::Remote;
@@ -128,6 +128,13 @@ pub fn game(name: &str, policy: proto::Policy) -> proto::Game {
     proto::Game { name: name.into(), policy: Some(policy), rulesets: vec![ruleset], ..Default::default() }
 }
 
+/// The game with the same rules once more, as the ruleset `again`.
+pub fn game_again(policy: proto::Policy) -> proto::Game {
+    let mut game = game(GAME, policy);
+    game.rulesets[0].name = "again".into();
+    game
+}
+
 /// The game with `ruleset` as its `v1`, which is not resumable and has sessions of this many cycles at most.
 pub fn from_start(ruleset: proto::Ruleset, max_cycles: u64, policy: proto::Policy) -> proto::Game {
     let ruleset =
@@ -229,6 +236,14 @@ impl Clients {
             audit.verdict.filter(|verdict| verdict.revision >= revision)
         })
         .await
+    }
+
+    /// Has an audit checked again under another ruleset, and returns its next verdict.
+    pub async fn rerun(&self, verdict: &proto::Verdict, ruleset: &str) -> proto::Verdict {
+        let audits = Some(proto::rerun_audits_request::Audits::AuditId(verdict.audit_id.clone()));
+        let request = proto::RerunAuditsRequest { audits, ruleset: ruleset.into(), ..Default::default() };
+        self.audits().rerun_audits(request).await.unwrap();
+        self.revision(&verdict.audit_id, verdict.revision + 1).await
     }
 
     /// Polls as a live shard does, until the result is dropped.

@@ -232,6 +232,43 @@ impl Play {
         }
     }
 
+    /// Makes a Host's call with all of an answer and its acknowledgement, and returns what became of the answer.
+    pub async fn answer_as_host(
+        &mut self,
+        challenge: Challenge,
+        evidence: &proto::Evidence,
+    ) -> proto::Progress {
+        let (data, gate) = (evidence.encode_to_vec(), self.gate());
+        let acknowledgements = vec![gate.deliver(challenge).acknowledgement.into()];
+        let (served, committed) = (gate.served(), gate.committed());
+        let counters = proto::Counters {
+            session_id: self.id(),
+            served,
+            committed,
+            last_state_tag: committed / 10 * 10,
+            epoch: 0,
+        };
+        let piece = proto::EvidencePiece {
+            audit_id: challenge.audit.to_string(),
+            offset: 0,
+            total: data.len() as u64,
+            digest: <sha2::Sha256 as sha2::Digest>::digest(&data).to_vec().into(),
+            data: data.into(),
+        };
+        let request = proto::ExchangeRequest {
+            game: GAME.into(),
+            shard_id: SHARD.into(),
+            reports: vec![proto::SessionReport {
+                counters: Some(counters),
+                acknowledgements,
+                ..Default::default()
+            }],
+            evidence: vec![piece],
+            watch: None,
+        };
+        self.clients.shard().exchange(request).await.unwrap().into_inner().evidence[0].progress()
+    }
+
     pub async fn answer(&self, challenge: Challenge) {
         self.upload(challenge.audit, self.evidence(challenge).encode_to_vec()).await;
     }
@@ -297,4 +334,17 @@ pub async fn pass_once(world: &World, ruleset: &str) {
     assert_passed(&Play::open_with(world, request).await.verdict_at(10).await);
     let samples = format!("SELECT count(*) FROM sample_passes WHERE ruleset = '{ruleset}'");
     eventually("a sample", async || (count(&world.url, &samples).await > 0).then_some(())).await;
+}
+
+/// Makes the fingerprints of a session under the tests' master key, as docs/protocol.md defines them.
+pub fn fingerprints_of(session: SessionId) -> impl Fn(Tag) -> [u8; 4] {
+    use aes::cipher::{BlockCipherEncrypt, KeyInit};
+    let (master, mut key) = (hkdf::Hkdf::<sha2::Sha256>::new(Some(b"spotcheck v1"), &[1; 32]), [0; 16]);
+    master.expand_multi_info(&[b"diff tag key", session.as_bytes()], &mut key).unwrap();
+    let cipher = aes::Aes128Enc::new(&key.into());
+    move |tag| {
+        let mut block = tag.0.into();
+        cipher.encrypt_block(&mut block);
+        block[..4].try_into().unwrap()
+    }
 }
