@@ -33,11 +33,11 @@ lint-python: $(VENV)/installed
 	$(VENV)/bin/ruff format --check
 	$(VENV)/bin/mypy --strict scripts
 
-# Most tests wait for the database more than they compute. Chaos and the flood need the cores to themselves.
+# Most tests wait for the database more than they compute. Chaos, the flood and a game in real time need the cores to themselves.
 test-rust: build
 	scripts/need curl
-	scripts/with-postgres cargo test --locked -- --test-threads 6 --skip chaos:: --skip citus:: --skip conformance:: --skip ten_times
-	scripts/with-postgres cargo test --locked --test it -- ten_times
+	scripts/with-postgres cargo test --locked -- --test-threads 6 --skip chaos:: --skip citus:: --skip conformance:: --skip ten_times --skip the_plan_agrees
+	scripts/with-postgres cargo test --locked --test it -- --test-threads 1 ten_times the_plan_agrees
 	scripts/with-postgres cargo test --locked --test it -- --test-threads 2 chaos:: --skip upgrade::
 
 # One build for both, since the benchmarks' dependencies change the features of the others.

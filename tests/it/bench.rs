@@ -87,10 +87,10 @@ fn a_cycle_allocates_nothing_once_the_history_is_full() {
     assert_eq!(allocation_counter::measure(play_a_while).count_total, 0);
 }
 
-/// These are counts of bytes, so they do not depend on how fast the machine is.
+/// These are counts of bytes, which hold on any machine where the bots can keep their pace.
 #[tokio::test]
 async fn the_plan_agrees_with_what_a_game_stores_and_logs() {
-    let played = json(&mut spotcheck(&["bench", "play", "--sessions", "500", "--seconds", "60"])).await;
+    let played = json(&mut spotcheck(&["bench", "play", "--sessions", "300", "--seconds", "80"])).await;
     let tunnel = ["--message-bytes", "2", "--diff-bytes", "4", "--state-bytes", "7"];
     let plan = json(spotcheck(&["plan", "--players", "1"]).args(tunnel)).await;
     let planned = |name: &str| plan[name].as_f64().unwrap();

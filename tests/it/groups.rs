@@ -89,7 +89,7 @@ async fn a_request_that_is_repeated_within_a_group_begins_one_audit() {
     let world = World::new(undrawn()).await;
     let players = players(&world, 2).await;
     let repeats = async {
-        await_count(&world.url, &format!("{WAITING_FOR_LOCKS} AND query ~ '^INSERT'"), 1).await;
+        await_count(&world.url, &format!("{WAITING_FOR_LOCKS} AND query ~ 'INSERT INTO audits'"), 1).await;
         join_all((0..4).map(|_| request(&players[1], 10, "00000000-0000-4000-8000-000000000001"))).await
     };
     let (_, replies) =
@@ -113,6 +113,8 @@ async fn a_member_that_the_database_refuses_fails_nobody_else() {
 #[tokio::test]
 async fn each_answer_is_stored_once_with_its_own_audit() {
     let world = World::new(policy()).await;
+    // The chunks of a pass would be packed away at once.
+    sql(&world.url, "UPDATE service SET format = 1, catalog_version = catalog_version + 1").await;
     let players = players(&world, 8).await;
     let challenges = challenges(&players).await;
     let twice =
@@ -141,7 +143,8 @@ async fn each_verdict_is_stored_with_its_own_finding_and_runs() {
     verdicts[..6].iter().for_each(assert_passed);
     assert_verdict(&verdicts[6], Outcome::Inconclusive, Reason::BadMessage, Some(3));
     assert_verdict(&verdicts[7], Outcome::Inconclusive, Reason::BadMessage, Some(7));
-    let with_their_own_runs = "SELECT count(*) FROM audits a JOIN commitments c USING (session_id)
+    let with_their_own_runs =
+        "SELECT count(DISTINCT a.id) FROM audits a JOIN commitments c USING (session_id)
         WHERE (SELECT position(c.fingerprints IN runs) > 0 FROM passes WHERE audit_id = a.id)
             OR (SELECT state_tags = ARRAY[c.state_tags] FROM audit_commitments WHERE audit_id = a.id)";
     assert_eq!(count(&world.url, with_their_own_runs).await, 8);

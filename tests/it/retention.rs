@@ -37,7 +37,7 @@ async fn old_partitions_go_whole_and_audits_keep_what_they_need() {
 
 #[tokio::test]
 async fn only_needed_commitments_are_kept_and_owed_late_and_rerun_audits_still_work() {
-    let undrawn = || proto::Policy { coverage: Some(0.0), ..hasty_policy() };
+    let undrawn = || proto::Policy { coverage: Some(0.0), raised_coverage: Some(0.0), ..hasty_policy() };
     let world =
         World::with(hasty_policy(), |config| config.retention.unneeded_commitments = Some(MOMENT / 4)).await;
     let (mut play, _shard) = (Play::open(&world).await, world.keep_watching());

@@ -5,7 +5,7 @@ use std::{error::Error, path::PathBuf, pin::Pin};
 use openssl::{
     pkey::PKey,
     ssl::{SslConnector, SslMethod, SslVerifyMode, SslVersion},
-    x509::{X509, X509VerifyResult, store::X509StoreBuilder},
+    x509::{X509, X509Ref, X509StoreContextRef, X509VerifyResult, store::X509StoreBuilder},
 };
 use sqlx::postgres::PgSslMode;
 use tokio::net::TcpStream;
@@ -56,9 +56,12 @@ impl TlsSettings {
         if self.authorities.as_deref() != Some("system") {
             match self.read(self.authorities.as_deref(), "root.crt") {
                 Ok(Some(pem)) => {
-                    let mut store = X509StoreBuilder::new()?;
-                    X509::stack_from_pem(&pem)?.into_iter().try_for_each(|it| store.add_cert(it))?;
+                    let (mut store, authorities) = (X509StoreBuilder::new()?, X509::stack_from_pem(&pem)?);
+                    authorities.iter().try_for_each(|it| store.add_cert(it.clone()))?;
                     builder.set_cert_store(store.build());
+                    builder.set_verify_callback(SslVerifyMode::PEER, move |is_trusted, context| {
+                        is_trusted || is_signed_by_namesake(context, &authorities)
+                    });
                 }
                 _ if !must_verify => builder.set_verify(SslVerifyMode::NONE),
                 missing => drop(missing?),
@@ -84,6 +87,16 @@ impl TlsSettings {
             None => Ok(self.folder.as_ref().and_then(|folder| std::fs::read(folder.join(usual_name)).ok())),
         }
     }
+}
+
+/// OpenSSL takes a certificate for self-signed if it has the same subject as its authority. Earlier releases trusted such a
+/// one if the signature was the authority's, and so does this. Its names and dates are still checked afterwards.
+fn is_signed_by_namesake(context: &X509StoreContextRef, authorities: &[X509]) -> bool {
+    const SELF_SIGNED: i32 = 18;
+    let is_signed = |certificate: &X509Ref| {
+        authorities.iter().any(|it| it.public_key().and_then(|key| certificate.verify(&key)).unwrap_or(false))
+    };
+    context.error().as_raw() == SELF_SIGNED && context.current_cert().is_some_and(is_signed)
 }
 
 fn explain(result: X509VerifyResult, host: &str) -> String {

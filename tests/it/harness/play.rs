@@ -241,7 +241,7 @@ impl Play {
         let (data, gate) = (evidence.encode_to_vec(), self.gate());
         let acknowledgements = vec![gate.deliver(challenge).acknowledgement.into()];
         let (served, committed) = (gate.served(), gate.committed());
-        let counters = proto::Counters {
+        let counters = proto::GateCounters {
             session_id: self.id(),
             served,
             committed,

@@ -83,7 +83,9 @@ async fn a_pinned_audit_outlives_retention_and_not_the_erasing_of_its_player() {
     }
     await_count(&world.url, "SELECT count(*) FROM audits WHERE is_expired", 1).await;
     await_count(&world.url, "SELECT count(*) FROM audits", 3).await;
-    assert_eq!(count(&world.url, "SELECT count(DISTINCT audit_id) FROM chunks").await, 2);
+    let with_evidence =
+        "SELECT count(*) FROM (SELECT audit_id FROM chunks UNION SELECT audit_id FROM passes) kept";
+    assert_eq!(count(&world.url, with_evidence).await, 2);
     assert_eq!(reason_of(pin(audits[3].clone(), true).await), proto::ErrorReason::EvidenceExpired);
     succeed(&mut command(&world, &format!("audits unpin {}", audits[1]))).await;
     await_count(&world.url, "SELECT count(*) FROM audits WHERE is_expired", 2).await;
