@@ -131,7 +131,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("released", help="the last release's program")
     parser.add_argument("--seconds", type=int, default=90, help="for how long each build's game is measured")
+    parser.add_argument("--rates-only", action="store_true", help="compare ingestion and audits alone")
     arguments = parser.parse_args()
+    if arguments.rates_only:
+        return print_table(throughput(arguments.released))
     old, _ = play(arguments.released, arguments.seconds)
     new, step = play(os.environ["SPOTCHECK"], arguments.seconds)
     print_table([*beside_the_release(old, new), *throughput(arguments.released), *beside_simulating(new, step)])

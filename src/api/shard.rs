@@ -50,8 +50,10 @@ impl ShardService for Api {
         request: Request<SubmitCommitmentsRequest>,
     ) -> Reply<SubmitCommitmentsResponse> {
         let (scope, request) = open(request)?;
-        Ok(SubmitCommitmentsResponse { refusals: self.0.submit_commitments(&scope, request.runs).await? }
-            .into())
+        Ok(SubmitCommitmentsResponse {
+            refusals: self.0.submit_commitments(&scope, request.runs, None).await?,
+        }
+        .into())
     }
 
     async fn watch_shard(&self, request: Request<WatchShardRequest>) -> Reply<WatchShardResponse> {

@@ -4,12 +4,15 @@
 //! in a pass. Any other answer is stored, and a worker checks it again.
 
 use std::{
-    collections::BTreeMap,
-    sync::Arc,
+    collections::{BTreeMap, HashMap},
+    sync::{Arc, Mutex, PoisonError},
     time::{Duration, Instant},
 };
 
-use tokio::time::timeout;
+use tokio::{
+    sync::watch,
+    time::{sleep_until, timeout},
+};
 
 use super::{
     Scope, Service,
@@ -24,7 +27,7 @@ use crate::{
         examine::{Commitments, check_upload},
         packing,
     },
-    proto::{self, fault::Result},
+    proto::{self, fault::Result, game::Game},
     protocol::{Cycle, chunk::Chunk, gate::Grant, id::AuditId, judge::Duty, replay::Replay},
     rules,
     store::{
@@ -44,6 +47,19 @@ const TIME_TO_END: Duration = Duration::from_millis(200);
 /// Rules that had to be given up on are left to the workers for this long.
 const SLOW_RULES_PAUSE: Duration = Duration::from_secs(10);
 
+/// This many answers have enough company, and are joined by no more.
+const MAX_GATHERED: usize = 32;
+
+/// The answers of each game that wait for the next tick, and where to tell which of them have passed.
+#[derive(Default)]
+pub(super) struct Gatherings(Mutex<HashMap<String, Gathering>>);
+
+#[derive(Default)]
+struct Gathering {
+    arrivals: Vec<Arrival>,
+    passed: watch::Sender<Vec<AuditId>>,
+}
+
 /// The first piece of an answer in a Host's call.
 pub(super) struct Arrival {
     pub chunk: Arc<Chunk>,
@@ -62,18 +78,47 @@ struct Case {
 
 impl Service {
     /// Returns the audits that have passed, which is then durable. The scope is one game.
+    ///
+    /// With a `tick`, the answers are judged then, together with those of other calls, whose passes are returned too. The first
+    /// of those calls does the work, so none may be cancelled.
     pub(super) async fn judge_on_arrival(
         &self,
         scope: &Scope,
         mut arrivals: Vec<Arrival>,
-    ) -> Result<Vec<AuditId>> {
-        let Scope::Game(game) = scope else { return Ok(Vec::new()) };
-        let game = self.game(game).await?;
+        tick: Option<tokio::time::Instant>,
+    ) -> Vec<AuditId> {
+        let Some(game) = scope.game().and_then(|name| self.catalog.games().get(name).cloned()) else {
+            return Vec::new();
+        };
         arrivals.retain(|it| it.chunk.data.len() <= MAX_MEMBER_BYTES && it.chunk.is_whole());
         let has_own_rules = game.rulesets.values().any(|ruleset| self.is_quick(&game.name, ruleset));
         if arrivals.is_empty() || !has_own_rules || !self.catalog.is_upgrade_finished() {
-            return Ok(Vec::new());
+            return Vec::new();
         }
+        // What fails has been logged, and is stored for a worker as any other answer is.
+        let judge = async |arrivals| self.judge_together(&game, arrivals).await.unwrap_or_default();
+        let gatherings = || self.gatherings.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let joined = tick.filter(|_| arrivals.len() < MAX_GATHERED).and_then(|tick| {
+            let mut gatherings = gatherings();
+            let gathering = gatherings.entry(game.name.clone()).or_default();
+            let (is_first, has_room) =
+                (gathering.arrivals.is_empty(), gathering.arrivals.len() < MAX_GATHERED);
+            has_room.then(|| {
+                gathering.arrivals.append(&mut arrivals);
+                (is_first.then_some(tick), gathering.passed.subscribe())
+            })
+        });
+        let Some((own_tick, mut passed)) = joined else { return judge(arrivals).await };
+        if let Some(tick) = own_tick {
+            sleep_until(tick).await;
+            let gathering = gatherings().remove(&game.name).unwrap_or_default();
+            gathering.passed.send_replace(judge(gathering.arrivals).await);
+        }
+        let _ = passed.changed().await;
+        passed.borrow().clone()
+    }
+
+    async fn judge_together(&self, game: &Game, arrivals: Vec<Arrival>) -> Result<Vec<AuditId>> {
         let mut judged = Vec::new();
         for (ruleset, cases) in self.prepare_cases(&game.name, &arrivals).await? {
             for (Case { mut stored, commitments, .. }, examination, packed) in

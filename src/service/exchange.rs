@@ -70,6 +70,11 @@ impl Service {
     ) -> Result<ExchangeResponse> {
         request.check()?;
         let game = self.named_game(scope, &mut request.game).await?;
+        let is_urgent = |it: &SessionReport| {
+            it.join.is_some() || it.ending != 0 || it.is_taking_over || !it.holds.is_empty()
+        };
+        let tick = self.pacing.next_tick((&game.name, &request.shard_id), Instant::now());
+        let tick = tick.filter(|_| !request.reports.iter().any(is_urgent));
         let caller =
             Caller { scope: &Scope::Game(game.name.clone()), game: &game.name, shard: &request.shard_id };
         let mut items: Vec<_> = request.reports.into_iter().map(Item::new).collect();
@@ -78,8 +83,8 @@ impl Service {
         // all of its answer can share a write with the verdict.
         let deferred = defer_acknowledgements(&mut items, &request.evidence);
         self.take_acknowledgements(caller, &mut items).await?;
-        let relayed = self.relay(caller.scope, request.evidence, deferred);
-        self.take_runs(caller, &mut items).await?;
+        let relayed = self.relay(caller.scope, request.evidence, deferred, tick);
+        self.take_runs(caller, &mut items, tick).await?;
         self.take_the_rest(caller, &mut items).await?;
         let evidence = self.await_relay(caller.scope, relayed).await?;
 
@@ -110,15 +115,17 @@ impl Service {
         Ok(())
     }
 
-    async fn take_runs(&self, caller: Caller<'_>, items: &mut [Item]) -> Result<()> {
+    async fn take_runs(&self, caller: Caller<'_>, items: &mut [Item], tick: Option<Instant>) -> Result<()> {
         let (mut runs, mut owners) = (Vec::new(), Vec::new());
         for (place, item) in items.iter_mut().enumerate().filter(|(_, item)| item.session().is_some()) {
             runs.append(&mut item.report.runs);
             owners.resize(runs.len(), place);
         }
-        for refusal in
-            if runs.is_empty() { Vec::new() } else { self.submit_commitments(caller.scope, runs).await? }
-        {
+        for refusal in if runs.is_empty() {
+            Vec::new()
+        } else {
+            self.submit_commitments(caller.scope, runs, tick).await?
+        } {
             let owner = owners[refusal.index as usize];
             items[owner].result = Fault::from(refusal).into();
         }

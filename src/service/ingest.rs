@@ -83,6 +83,7 @@ struct GameRuns {
 struct Batch {
     rows: Rows,
     hits: Vec<Hit>,
+    tick: Option<tokio::time::Instant>,
     reply: oneshot::Sender<Result<()>>,
     _room: OwnedSemaphorePermit,
 }
@@ -107,11 +108,12 @@ impl Ingest {
 }
 
 impl Service {
-    /// Returns once every run that it does not refuse is durable.
+    /// Returns once every run that it does not refuse is durable. They may wait for other callers' runs until `tick`.
     pub(crate) async fn submit_commitments(
         &self,
         scope: &Scope,
         runs: Vec<proto::Run>,
+        tick: Option<tokio::time::Instant>,
     ) -> Result<Vec<proto::Refusal>> {
         let started = Instant::now();
         convert::batch("runs", &runs)?;
@@ -162,7 +164,7 @@ impl Service {
             let (reply, replied) = oneshot::channel();
             self.ingest
                 .sender
-                .try_send(Batch { rows, hits, reply, _room: room })
+                .try_send(Batch { rows, hits, tick, reply, _room: room })
                 .map_err(|_| overloaded())?;
             replied
                 .await
@@ -191,8 +193,10 @@ impl Service {
             let mut receiver = self.ingest.receiver.lock().await;
             let (mut next, mut bytes) = (receiver.recv().await, 0);
             let is_busy = self.store.ingest.usage().0 > 0;
-            let gathered = tokio::time::Instant::now() + LINGER;
+            let soonest = tokio::time::Instant::now() + if is_busy { LINGER } else { Duration::ZERO };
+            let mut gathered = next.as_ref().and_then(|batch| batch.tick).unwrap_or(soonest);
             while let Some(batch) = next.take() {
+                gathered = gathered.min(batch.tick.unwrap_or(soonest));
                 // Whoever has given up was not acknowledged, and will send the runs again.
                 if !batch.reply.is_closed() {
                     bytes += batch.rows.bytes().len();
@@ -201,7 +205,8 @@ impl Service {
                 if bytes < TRANSACTION_BYTES {
                     next = receiver.try_recv().ok();
                 }
-                if next.is_none() && is_busy && bytes < SMALL_TRANSACTION_BYTES {
+                if next.is_none() && gathered > tokio::time::Instant::now() && bytes < SMALL_TRANSACTION_BYTES
+                {
                     next = timeout_at(gathered, receiver.recv()).await.ok().flatten();
                 }
             }

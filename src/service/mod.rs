@@ -23,6 +23,7 @@ mod judging;
 pub(crate) mod keys;
 pub(crate) mod metrics;
 mod owed;
+mod pacing;
 mod pardons;
 pub(crate) mod plan;
 pub(crate) mod players;
@@ -95,6 +96,8 @@ pub(crate) struct Service {
     shard_lookbacks: Cache<(String, String), Lookback>,
     unsaved: statistics::Unsaved,
     ingest: Ingest,
+    pacing: pacing::Pacing,
+    gatherings: arrivals::Gatherings,
     wishes: Groups<requests::Wish, requests::Begun>,
     /// Whole answers, each in its first chunk.
     answers: Groups<Arc<evidence::WholeAnswer>, evidence::Shortcut>,
@@ -136,6 +139,8 @@ impl Service {
             shard_lookbacks: Cache::new(REMEMBERED_SHARDS),
             unsaved: Default::default(),
             ingest: Ingest::new(),
+            pacing: pacing::Pacing::new(),
+            gatherings: Default::default(),
             wishes: Groups::new(64),
             answers: Groups::new(64),
             rulings: Groups::new(64),

@@ -8,9 +8,9 @@ use super::retention::Retention;
 use crate::{audit::fingerprint::FINGERPRINT_BYTES, proto::game::Policy, protocol::tag::TAG_BYTES};
 
 /// What a run takes beyond its fingerprints, with its state tag and its index entry. `spotcheck bench play` gave these.
-const RUN: Overhead = Overhead { stored: 200.0, logged: 200.0 };
+const RUN: Overhead = Overhead { stored: 190.0, logged: 230.0 };
 /// What an audit that passes takes beyond its evidence and its copy of the fingerprints: its rows and their index entries.
-const AUDIT: Overhead = Overhead { stored: 2000.0, logged: 3000.0 };
+const AUDIT: Overhead = Overhead { stored: 1200.0, logged: 2400.0 };
 /// A Host sends a run at least this often.
 const LONGEST_RUN_SECONDS: f64 = 10.0;
 const SECONDS_PER_DAY: f64 = 86_400.0;

@@ -4,7 +4,7 @@ use std::{
     collections::HashSet,
     sync::{
         Arc,
-        atomic::{AtomicBool, Ordering},
+        atomic::{AtomicBool, AtomicU32, Ordering},
     },
     time::Duration,
 };
@@ -23,11 +23,14 @@ use crate::{
 const INTERVAL: Duration = Duration::from_millis(100);
 /// However often it is nudged.
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(25);
+const MUCH_NEWS: u32 = 50;
 pub(super) const RETRY_INTERVAL: Duration = Duration::from_millis(500);
 
 #[derive(Default)]
 pub(super) struct Pulse {
     nudges: Notify,
+    /// How often it has been nudged since the last pulse.
+    unpublished: AtomicU32,
     news: watch::Sender<News>,
     /// This replica has turned an upload away since the last pulse.
     has_shed: AtomicBool,
@@ -44,9 +47,12 @@ pub(super) struct News {
 }
 
 impl Pulse {
-    /// Brings the next pulse forward, because this replica has just made news.
+    /// Brings the next pulse forward, because this replica has just made news. A Host calls by its own clock, so that is
+    /// worth it only for a call that is waiting, or for a lot of news.
     pub(super) fn nudge(&self) {
-        self.nudges.notify_one();
+        if self.unpublished.fetch_add(1, Ordering::Relaxed) >= MUCH_NEWS || self.news.receiver_count() > 0 {
+            self.nudges.notify_one();
+        }
     }
 
     /// Every verdict up to this position can be read.
@@ -79,6 +85,7 @@ impl Service {
 
     async fn beat(&self, previous: Option<u64>, lookback: &mut Lookback) -> Result<u64> {
         let has_listeners = self.pulse.news.receiver_count() > 0;
+        self.pulse.unpublished.store(0, Ordering::Relaxed);
         let has_shed = self.pulse.has_shed.swap(false, Ordering::Relaxed);
         let beat = async move |db: &mut _| {
             if has_shed {

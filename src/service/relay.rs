@@ -44,16 +44,17 @@ impl Service {
         scope: &Scope,
         pieces: Vec<proto::EvidencePiece>,
         deferred: Deferred,
+        tick: Option<Instant>,
     ) -> Relayed {
         let (sender, news) = mpsc::unbounded_channel();
-        let deadline = Instant::now() + TIME_FOR_EVIDENCE;
+        let deadline = tick.unwrap_or_else(Instant::now) + TIME_FOR_EVIDENCE;
         let relayed = Relayed { pieces: pieces.len(), news, deferred: deferred.clone(), deadline };
         let bytes = pieces.iter().map(|piece| piece.data.len() + 256).sum::<usize>();
         let room = Arc::clone(&self.relayed_bytes).try_acquire_many_owned(bytes as u32);
         if let Some(room) = room.ok().filter(|_| !pieces.is_empty()) {
             let (service, scope) = (Arc::clone(self), scope.clone());
             let take_all = async move {
-                service.take_pieces(&scope, pieces, deferred, &|news| _ = sender.send(news)).await;
+                service.take_pieces(&scope, pieces, deferred, tick, &|news| _ = sender.send(news)).await;
                 drop(room);
             };
             tokio::spawn(TENANT.scope(TENANT.try_with(Arc::clone).unwrap_or_default(), take_all));
@@ -78,6 +79,7 @@ impl Service {
         scope: &Scope,
         pieces: Vec<proto::EvidencePiece>,
         mut deferred: Deferred,
+        tick: Option<Instant>,
         tell: &(impl Fn(Relay) + Sync),
     ) {
         let mut answers = HashMap::<_, Vec<(usize, Arc<Chunk>)>>::new();
@@ -92,9 +94,8 @@ impl Service {
             let acknowledgement = deferred.get(id).and_then(|it| Acknowledgement::try_from(it.clone()).ok());
             Arrival { chunk: Arc::clone(&chunks[0].1), next_cycle: acknowledgement.map(|it| it.next_cycle) }
         };
-        // What fails here has been logged, and is stored for a worker as any other answer is.
-        let passed = self.judge_on_arrival(scope, answers.iter().map(arrival).collect()).await;
-        for id in passed.unwrap_or_default().iter().map(ToString::to_string) {
+        let passed = self.judge_on_arrival(scope, answers.iter().map(arrival).collect(), tick).await;
+        for id in passed.iter().map(ToString::to_string) {
             deferred.remove(&id);
             for (place, _) in answers.remove(&id).unwrap_or_default() {
                 tell(Relay::Taken(place, ItemResult::at(Progress::Stored)));
