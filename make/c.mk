@@ -7,7 +7,7 @@ C_STAGE := $(TARGET)/c/$(C_NAME)
 C_PACKAGE := $(C_STAGE).tar.gz
 C_WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror -Isdk/c/include
 C_WASM := --target=wasm32 -O2 -nostdlib -ffreestanding -mbulk-memory
-C_GAME := $(filter-out %/rules.c,$(wildcard sdk/c/example/*.c))
+C_GAME := $(filter-out %/rules.c %_windows.c,$(wildcard sdk/c/example/*.c))
 C_PEER := $(TARGET)/c/peer
 
 .PHONY: c-header c-package c-peer c-tools tunnel-wasm wasi-tools lint-c test-c

@@ -1,4 +1,5 @@
-// A driver for a Host: a clock, and its calls to the service over HTTP/1.1, with libcurl. Copy it into your game.
+// A driver for a Host: a clock, and its calls to the service over HTTP/1.1. Copy it into your game, with
+// driver.c, which uses libcurl, or with driver_windows.c.
 
 #ifndef DRIVER_H
 #define DRIVER_H
