@@ -9,7 +9,7 @@ PROTOS := $(wildcard proto/spotcheck/v1/*.proto)
 export PYTHON
 export SPOTCHECK := $(TARGET)/debug/spotcheck
 
-.PHONY: bench bench-long build build-release chaos fuzz demo justice test lint lint-python openssl test-citus test-rust
+.PHONY: bench bench-long build build-release chaos fuzz demo justice test lint lint-python openssl test-citus test-pgbouncer test-rust
 
 demo: build
 	@scripts/with-postgres $(SPOTCHECK) demo $(ARGS)
@@ -35,8 +35,9 @@ lint-python: $(VENV)/installed
 
 # Most tests wait for the database more than they compute. Chaos, the flood and a game in real time need the cores to themselves.
 test-rust: build
-	scripts/need curl
-	scripts/with-postgres cargo test --locked -- --test-threads 6 --skip chaos:: --skip citus:: --skip conformance:: --skip ten_times --skip the_plan_agrees
+	scripts/need curl openssl /usr/sbin/nginx:nginx /usr/sbin/pgbouncer:pgbouncer
+	scripts/with-postgres cargo test --locked -- --test-threads 6 --skip chaos:: --skip citus:: --skip conformance:: \
+		--skip transaction_mode:: --skip ten_times --skip the_plan_agrees
 	scripts/with-postgres cargo test --locked --test it -- --test-threads 1 ten_times the_plan_agrees
 	scripts/with-postgres cargo test --locked --test it -- --test-threads 2 chaos:: --skip upgrade::
 
@@ -57,10 +58,16 @@ bench-long: build-release
 test-citus: build
 	scripts/with-postgres cargo test --locked --test it -- --nocapture --test-threads 1 citus::
 
+# PgBouncer must be version 1.21 or later. PGBOUNCER may name its program.
+test-pgbouncer: build
+	scripts/with-postgres cargo test --locked --test it -- pooler::
+
+# POOL_MODE=session or POOL_MODE=transaction adds a restricted role, PgBouncer and nginx.
 FAULTS ?= 208
 SEED ?= 1
 chaos: build
-	CHAOS_FAULTS=$(FAULTS) CHAOS_SEED=$(SEED) scripts/with-postgres cargo test --locked --test it -- --nocapture chaos::nothing
+	CHAOS_FAULTS=$(FAULTS) CHAOS_SEED=$(SEED) CHAOS_POOL_MODE=$(POOL_MODE) \
+		scripts/with-postgres cargo test --locked --test it -- --nocapture chaos::nothing
 
 AUDITS ?= 1000000
 justice:

@@ -32,6 +32,8 @@ ALTER TABLE service
     ADD format integer NOT NULL DEFAULT 1,
     -- When a replica of format 1 was last known to be running.
     ADD format_1_seen_at timestamptz NOT NULL DEFAULT now(),
+    -- The positions that the feed has jumped over at the ends of recent outages. pulse() says why.
+    ADD skipped int8multirange NOT NULL DEFAULT '{}',
     DROP CONSTRAINT service_pkey,
     REPLICA IDENTITY FULL;
 -- A snapshot that is held open keeps every version of the one row. This index finds the newest without reading the others,
@@ -547,10 +549,15 @@ $$;
 
 -- Numbers the committed verdicts that were made within `reach`, and notes that the service is up. It is durable where the
 -- database is tuned otherwise: a crash must not take back what a reader has seen.
+--
+-- A database that is restored to an earlier time has forgotten positions that readers still hold in their cursors. To the
+-- service that looks like any other outage. So after each outage the feed goes on from the time in microseconds, which is
+-- beyond every position that was ever given.
 CREATE FUNCTION pulse(reach interval) RETURNS TABLE (state service, is_caught_up boolean) LANGUAGE plpgsql AS $$
 DECLARE
     locked service;
     numbered bigint;
+    resumed bigint;
 BEGIN
     SELECT * INTO state FROM service ORDER BY pulsed_at DESC LIMIT 1;
     is_caught_up := NOT EXISTS (SELECT FROM verdicts WHERE position IS NULL AND created_at >= now() - reach);
@@ -560,6 +567,14 @@ BEGIN
             IF current_setting('synchronous_commit') = 'off' THEN
                 PERFORM set_config('synchronous_commit', 'on', true);
             END IF;
+            IF locked.pulsed_at < now() - interval '5 s' THEN
+                resumed := greatest(locked.feed_head + 2, 1e6 * extract(epoch FROM now()));
+                SELECT range_agg(jump) INTO locked.skipped FROM (
+                    SELECT unnest(locked.skipped + int8multirange(int8range(locked.feed_head, resumed, '()'))) AS jump
+                    ORDER BY jump DESC LIMIT 16
+                ) latest;
+                locked.feed_head := resumed;
+            END IF;
             WITH fresh AS MATERIALIZED (
                 SELECT ctid AS address, row_number() OVER (ORDER BY revision, created_at) AS rank
                 FROM verdicts WHERE position IS NULL AND created_at >= now() - reach
@@ -568,7 +583,8 @@ BEGIN
             )
             SELECT coalesce(max(rank), 0) INTO numbered FROM changed;
             UPDATE service SET
-                feed_head = feed_head + numbered,
+                feed_head = locked.feed_head + numbered,
+                skipped = locked.skipped,
                 steady_since = CASE WHEN pulsed_at < now() - interval '5 s' THEN now() ELSE steady_since END,
                 pulsed_at = now()
             WHERE pulsed_at = locked.pulsed_at RETURNING * INTO state;
@@ -584,5 +600,60 @@ CREATE OR REPLACE FUNCTION pulse() RETURNS SETOF service LANGUAGE plpgsql AS $$
 BEGIN
     UPDATE service SET format_1_seen_at = now() WHERE format_1_seen_at < now() - interval '1 s';
     RETURN QUERY SELECT (state).* FROM pulse(interval '100 years');
+END
+$$;
+
+-- Only the owner of `commitments` can make and drop its partitions, and a replica's role need not be that. So those two
+-- functions run as their owner, for any caller who may write the table's rows.
+CREATE FUNCTION require_grant(verb text) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    IF NOT has_table_privilege(coalesce(nullif(current_setting('role'), 'none'), session_user), 'commitments', verb) THEN
+        RAISE insufficient_privilege USING MESSAGE = 'permission denied for table commitments';
+    END IF;
+END
+$$;
+ALTER FUNCTION make_partitions() RENAME TO make_partitions_as_owner;
+ALTER FUNCTION drop_partitions(interval) RENAME TO drop_partitions_as_owner;
+CREATE FUNCTION make_partitions() RETURNS void LANGUAGE plpgsql SECURITY DEFINER AS $$
+BEGIN
+    PERFORM require_grant('INSERT');
+    PERFORM make_partitions_as_owner();
+END
+$$;
+CREATE FUNCTION drop_partitions(period interval) RETURNS void LANGUAGE plpgsql SECURITY DEFINER AS $$
+BEGIN
+    PERFORM require_grant('DELETE');
+    PERFORM drop_partitions_as_owner(period);
+END
+$$;
+
+DO $$
+DECLARE
+    statement text;
+BEGIN
+    -- A caller must not be able to put a table or a function of its own in the place of ours.
+    EXECUTE format('ALTER FUNCTION make_partitions() SET search_path = %I, pg_temp', current_schema());
+    EXECUTE format('ALTER FUNCTION drop_partitions(interval) SET search_path = %I, pg_temp', current_schema());
+    -- The replicas' role gets the same grants on what this migration has made as it has on `audits`.
+    FOR statement IN
+        WITH grants AS (
+            SELECT privilege_type, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END AS role
+            FROM pg_class, aclexplode(relacl) WHERE oid = 'audits'::regclass AND grantee <> relowner
+        )
+        SELECT format('GRANT %s ON %s TO %s', privilege_type, oid::regclass, role) FROM grants, pg_class
+        WHERE relkind = 'r' AND relnamespace = quote_ident(current_schema())::regnamespace AND relname = ANY (ARRAY[
+            'seams', 'unverified_chunks', 'sample_passes', 'isolations', 'holds', 'owed_offers', 'unaudited_play',
+            'audit_labels', 'marks', 'players', 'closed_sessions', 'last_draws', 'player_reviews', 'backfills',
+            'webhooks', 'webhook_events', 'passes', 'sessions_to_trim'
+        ])
+        UNION ALL
+        SELECT format('GRANT EXECUTE ON FUNCTION %s TO %s', oid::regprocedure, role) FROM grants, pg_proc
+        WHERE privilege_type = 'INSERT' AND pronamespace = quote_ident(current_schema())::regnamespace AND proname = ANY (ARRAY[
+            'run_outlines', 'stored_runs', 'last_stored_cycle', 'trim_commitments', 'pulse', 'require_grant',
+            'make_partitions', 'drop_partitions'
+        ])
+    LOOP
+        EXECUTE statement;
+    END LOOP;
 END
 $$;

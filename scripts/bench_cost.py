@@ -94,7 +94,9 @@ def play(program: str, seconds: int) -> tuple[Cost, float]:
     if benchmark.returncode:
         raise SystemExit(f"{program} bench play failed")
     hours = (after.cycles - before.cycles) / CYCLES_PER_HOUR
-    cost = Cost(*((late - early) / hours for early, late in zip(astuple(before), astuple(after), strict=True)))
+    cost = Cost(
+        *((late - early) / hours for early, late in zip(astuple(before), astuple(after), strict=True))
+    )
     print(f"{' '.join(command)}\n  {json.dumps(json.loads(figures))}\n  a player-hour: {cost}", flush=True)
     return cost, step
 
@@ -124,7 +126,11 @@ def beside_simulating(cost: Cost, tunnel_step: float) -> Iterator[Row]:
     doom = json.loads(subprocess.check_output([sys.executable, "-m", "doom.bench", "--json", "--rounds=3"]))
     replayed = COVERAGE * doom["times_replayed"] * doom["audit_to_engine"]
     yield "µs of a step of Doom", 1e6 * doom["tick_seconds"], ""
-    yield "CPU with Spotcheck, to simulating every player of Doom", replayed + cycle / doom["tick_seconds"], ""
+    yield (
+        "CPU with Spotcheck, to simulating every player of Doom",
+        replayed + cycle / doom["tick_seconds"],
+        "",
+    )
 
 
 def main() -> None:
@@ -137,7 +143,9 @@ def main() -> None:
         return print_table(throughput(arguments.released))
     old, _ = play(arguments.released, arguments.seconds)
     new, step = play(os.environ["SPOTCHECK"], arguments.seconds)
-    print_table([*beside_the_release(old, new), *throughput(arguments.released), *beside_simulating(new, step)])
+    print_table(
+        [*beside_the_release(old, new), *throughput(arguments.released), *beside_simulating(new, step)]
+    )
 
 
 if __name__ == "__main__":

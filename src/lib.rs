@@ -25,6 +25,8 @@ mod host;
 #[cfg(feature = "server")]
 mod https;
 #[cfg(feature = "shard")]
+mod notices;
+#[cfg(feature = "shard")]
 pub mod proto;
 mod protocol;
 #[cfg(feature = "server")]

@@ -6,15 +6,22 @@ use tokio::sync::watch;
 
 use crate::service::metrics::Instruments;
 
-/// `Ok` when the process should get traffic, and else the reason why not.
-pub(super) type Readiness = Result<(), &'static str>;
+/// Whether the process should get traffic.
+#[derive(Clone, PartialEq)]
+pub(super) enum Readiness {
+    /// With what it is waiting for.
+    Starting(String),
+    Ready,
+    Draining,
+}
 
 pub(super) const STARTING: &str = "waiting for the database and its schema";
 
 pub(super) fn probes(instruments: Instruments, readiness: watch::Receiver<Readiness>) -> Router {
-    let ready = move || match *readiness.borrow() {
-        Ok(()) => (StatusCode::OK, "ready\n".to_owned()),
-        Err(reason) => (StatusCode::SERVICE_UNAVAILABLE, format!("{reason}\n")),
+    let ready = move || match &*readiness.borrow() {
+        Readiness::Starting(cause) => (StatusCode::SERVICE_UNAVAILABLE, format!("{STARTING}: {cause}\n")),
+        Readiness::Ready => (StatusCode::OK, "ready\n".to_owned()),
+        Readiness::Draining => (StatusCode::SERVICE_UNAVAILABLE, "draining\n".to_owned()),
     };
     Router::new()
         .route(

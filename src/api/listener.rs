@@ -30,6 +30,7 @@ use tokio_util::{either::Either, sync::CancellationToken};
 use tower::ServiceExt;
 
 use super::{
+    handshake::{self, Accepted},
     layers::Limits,
     quota::Quota,
     tls::{RELOAD_INTERVAL, Tls, TlsFiles},
@@ -93,6 +94,8 @@ impl Listener {
     pub(super) async fn serve(mut self, router: Router, stop: CancellationToken) {
         let (mut connections, quota) =
             (JoinSet::new(), Quota::new(self.limits.connections as usize, self.shares));
+        let port: Arc<str> =
+            self.address().map_or("the socket".into(), |it| format!("port {}", it.port())).into();
         let mut reloads = tokio::time::interval(RELOAD_INTERVAL);
         loop {
             let (stream, peer) = tokio::select! {
@@ -108,12 +111,20 @@ impl Listener {
             let conversation =
                 Conversation { router: router.clone(), peer, limits: self.limits, stop: stop.clone() };
             let acceptor = self.tls.as_ref().map(|tls| tls.acceptor.clone());
+            let port = Arc::clone(&port);
             connections.spawn(async move {
                 let _place = place;
-                let Some(acceptor) = acceptor else { return conversation.hold(stream).await };
-                let handshake = timeout(conversation.limits.request_timeout, acceptor.accept(stream));
-                if let Some(Ok(Ok(stream))) = conversation.stop.run_until_cancelled(handshake).await {
-                    conversation.hold(stream).await;
+                let begin =
+                    timeout(conversation.limits.request_timeout, handshake::accept(stream, acceptor, &port));
+                match conversation.stop.run_until_cancelled(begin).await.and_then(|it| it.ok()?) {
+                    Some(Accepted::Plain(stream)) => conversation.hold(stream).await,
+                    Some(Accepted::Secure(stream)) => conversation.hold(stream).await,
+                    Some(Accepted::LacksTls(stream)) => {
+                        let refusal =
+                            Conversation { router: handshake::refusal_of_plain_calls(), ..conversation };
+                        let _ = timeout(refusal.limits.request_timeout, refusal.hold(stream)).await;
+                    }
+                    None => {}
                 }
             });
         }

@@ -4,6 +4,7 @@ mod admin;
 mod audit;
 mod console;
 mod evidence;
+mod handshake;
 mod http;
 mod json;
 pub(crate) mod layers;

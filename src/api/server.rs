@@ -14,7 +14,7 @@ use tonic_health::{ServingStatus, server::HealthReporter};
 
 use super::{
     Api, console,
-    http::{self, Readiness, STARTING},
+    http::{self, Readiness},
     json,
     layers::{Callers, Layers, Limits, SMALL_BYTES, access::Guard},
     listener::Listener,
@@ -22,6 +22,7 @@ use super::{
     web,
 };
 use crate::{
+    notices::warn_once,
     proto::{
         DESCRIPTORS, admin_service_server::AdminServiceServer, audit_service_server::AuditServiceServer,
         evidence_service_server::EvidenceServiceServer, fault::Fault,
@@ -33,7 +34,7 @@ use crate::{
         keys::{Keyring, MasterKey},
         retention::Retention,
     },
-    store::{Store, schema},
+    store::{self, Store, diagnosis, schema},
 };
 
 const SCHEMA_POLL: Duration = Duration::from_millis(500);
@@ -44,6 +45,8 @@ const SCHEMA_POLL: Duration = Duration::from_millis(500);
 pub struct Config {
     /// A `postgres://` URL.
     pub database_url: String,
+    /// The most connections that it has to the database at once, from 5 to 200. The default is 20.
+    pub database_connections: u32,
     /// For new sessions.
     pub master_key: MasterKey,
     /// For sessions that were opened under other keys.
@@ -92,6 +95,7 @@ impl Config {
         let any_port = SocketAddr::from((Ipv4Addr::LOCALHOST, 0));
         Self {
             database_url: database_url.into(),
+            database_connections: store::DEFAULT_CONNECTIONS,
             master_key,
             other_master_keys: Vec::new(),
             listen: any_port,
@@ -154,12 +158,13 @@ pub async fn finish_upgrade(database_url: &str, patience: Duration) -> Result<()
 impl Server {
     /// Starts listening. The database need not be up yet: the server is ready once it has the schema.
     pub async fn start(config: Config) -> io::Result<Self> {
-        let store = Store::new(&config.database_url).map_err(io::Error::other)?;
+        let store =
+            Store::new(&config.database_url, config.database_connections).map_err(io::Error::other)?;
         let keyring = Keyring { current: config.master_key, others: config.other_master_keys };
         let settings =
             Settings { keyring, rules: config.rules, retention: config.retention, works_on: config.works_on };
         let service = Arc::new(Service::new(store, settings));
-        let (ready, readiness) = watch::channel(Err(STARTING));
+        let (ready, readiness) = watch::channel(Readiness::Starting("connecting".into()));
         let invalid = |problem| Err(io::Error::new(io::ErrorKind::InvalidInput, problem));
         let guard = Arc::new(match config.access {
             Access::Open if config.listen.ip().is_loopback() && config.http_listen.ip().is_loopback() => {
@@ -219,7 +224,7 @@ impl Server {
 
     /// Waits until it can serve calls.
     pub async fn ready(&self) {
-        let _ = self.readiness.clone().wait_for(Result::is_ok).await;
+        let _ = self.readiness.clone().wait_for(|it| *it == Readiness::Ready).await;
     }
 
     /// Stops taking calls, and gives those in progress until the shutdown timeout to end.
@@ -235,30 +240,38 @@ impl Server {
         }
         self.listeners.shutdown().await;
         self.background.shutdown().await;
-        futures_util::future::join_all(self.service.store.pools().map(|pool| pool.close())).await;
+        self.service.store.close().await;
     }
 }
 
 /// Waits for the schema, and then runs the background work. Losing the database later does not make a replica
 /// unready: all of them would be at once, and callers are better told UNAVAILABLE than not answered.
 async fn live(service: Arc<Service>, ready: watch::Sender<Readiness>, health: HealthReporter) {
-    let has_schema =
-        async || matches!(service.store.query.run(async |db| schema::is_current(db).await).await, Ok(true));
-    while !has_schema().await
-        || service.refresh_catalog().await.is_err()
-        || service.refresh_coverages().await.is_err()
-    {
-        tracing::warn!("waiting for the database and its schema, which `spotcheck migrate` creates");
+    while let Err(cause) = load(&service).await {
+        warn_once(&cause);
+        ready.send_replace(Readiness::Starting(cause));
         tokio::time::sleep(SCHEMA_POLL).await;
     }
     service.warn_of_unfinished_upgrade();
     let _tasks = service.start();
     health.set_service_status("", ServingStatus::Serving).await;
-    ready.send_modify(|state| *state = Ok(()));
+    ready.send_replace(Readiness::Ready);
     service.draining.cancelled().await;
-    ready.send_modify(|state| *state = Err("draining"));
+    ready.send_replace(Readiness::Draining);
     health.set_service_status("", ServingStatus::NotServing).await;
     std::future::pending().await
+}
+
+/// Loads what a replica needs before it can serve, or says what stands in the way.
+async fn load(service: &Service) -> Result<(), String> {
+    let missing_grants = diagnosis::check(&service.store.connector).await?;
+    let loaded = async {
+        service.refresh_catalog().await?;
+        service.refresh_coverages().await
+    };
+    // A role that can read but lacks another grant is no reason to refuse every call.
+    missing_grants.iter().for_each(warn_once);
+    loaded.await.map(drop).map_err(|fault| missing_grants.unwrap_or_else(|| fault.to_string()))
 }
 
 /// The size of each request is limited by a layer, which knows its method.

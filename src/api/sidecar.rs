@@ -22,7 +22,7 @@ use crate::{
     protocol::id::SessionId,
     shard::{
         Target,
-        connection::attempt,
+        connection::{attempt, note_failure},
         courier::{Parcel, Receipt},
     },
     sidecar::Sidecar,
@@ -94,7 +94,7 @@ impl Bound {
     pub(crate) async fn serve(self, stop: impl Future) -> io::Result<()> {
         let (sidecar, [listener, http], draining) = (self.sidecar, self.listeners, CancellationToken::new());
         // Its readiness holds up the game's pod, so it depends on nothing outside.
-        let (_ready, readiness) = watch::channel(Ok(()));
+        let (_ready, readiness) = watch::channel(http::Readiness::Ready);
         let service =
             ShardServiceServer::new(Edge(Arc::clone(&sidecar))).max_decoding_message_size(usize::MAX);
         let (routes, _health) = with_health_and_reflection(Routes::new(service))?;
@@ -121,6 +121,13 @@ impl Bound {
             Ok(())
         })
     }
+}
+
+/// Makes a call that only the service can answer.
+async fn pass_through<T>(call: impl Future<Output = Reply<T>>) -> Reply<T> {
+    let reply = attempt(call).await;
+    reply.as_ref().err().filter(|fault| !fault.is_final()).into_iter().for_each(note_failure);
+    Ok(reply?.into())
 }
 
 struct Edge(Arc<Sidecar>);
@@ -152,14 +159,14 @@ impl ShardService for Edge {
     }
 
     async fn open_session(&self, request: Request<OpenSessionRequest>) -> Reply<OpenSessionResponse> {
-        Ok(attempt(self.0.upstream.clone().open_session(request.into_inner())).await?.into())
+        pass_through(self.0.upstream.clone().open_session(request.into_inner())).await
     }
 
     async fn take_over_session(
         &self,
         request: Request<TakeOverSessionRequest>,
     ) -> Reply<TakeOverSessionResponse> {
-        Ok(attempt(self.0.upstream.clone().take_over_session(request.into_inner())).await?.into())
+        pass_through(self.0.upstream.clone().take_over_session(request.into_inner())).await
     }
 
     async fn close_session(&self, request: Request<CloseSessionRequest>) -> Reply<CloseSessionResponse> {
@@ -187,7 +194,7 @@ impl ShardService for Edge {
             self.0.emptied().await?;
         }
         request.is_behind |= self.0.is_behind();
-        Ok(attempt(self.0.upstream.clone().watch_shard(request)).await?.into())
+        pass_through(self.0.upstream.clone().watch_shard(request)).await
     }
 
     async fn acknowledge_challenges(
@@ -224,6 +231,6 @@ impl ShardService for Edge {
     }
 
     async fn await_audit(&self, request: Request<AwaitAuditRequest>) -> Reply<AwaitAuditResponse> {
-        Ok(attempt(self.0.upstream.clone().await_audit(request.into_inner())).await?.into())
+        pass_through(self.0.upstream.clone().await_audit(request.into_inner())).await
     }
 }

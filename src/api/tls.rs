@@ -12,6 +12,8 @@ use tokio_rustls::{
     },
 };
 
+use crate::proto::on_the_way::VERSION_1_ADVICE;
+
 pub(super) const RELOAD_INTERVAL: Duration = Duration::from_secs(1);
 
 /// The PEM files of one port. They are read again every second, so they can be renewed in place.
@@ -69,8 +71,12 @@ impl TlsFiles {
             Ok(TlsAcceptor::from(Arc::new(config)))
         };
         let (certificate, key) = (self.certificate.display(), self.key.display());
-        build()
-            .map_err(|error| io::Error::other(format!("cannot use {certificate} and {key} for TLS: {error}")))
+        build().map_err(|error| {
+            let is_version_1 = error.to_string().contains("UnsupportedCertVersion");
+            let cause =
+                if is_version_1 { format!("the certificate {VERSION_1_ADVICE}") } else { error.to_string() };
+            io::Error::other(format!("cannot use {certificate} and {key} for TLS: {cause}"))
+        })
     }
 }
 

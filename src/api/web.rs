@@ -5,10 +5,10 @@ use std::{io, time::Duration};
 use axum::Router;
 use http::{HeaderName, HeaderValue, Method, Uri};
 use tonic_web::GrpcWebLayer;
-use tower_http::cors::{AllowOrigin, CorsLayer};
+use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
 
-const REQUEST_HEADERS: [&str; 4] = ["content-type", "x-grpc-web", "x-user-agent", "grpc-timeout"];
-const REPLY_HEADERS: [&str; 3] = ["grpc-status", "grpc-message", "grpc-status-details-bin"];
+const REPLY_HEADERS: [&str; 5] =
+    ["grpc-status", "grpc-message", "grpc-status-details-bin", "grpc-encoding", "grpc-accept-encoding"];
 
 pub(super) fn open_to_browsers(router: Router, origins: &[String]) -> io::Result<Router> {
     let origins = origins.iter().map(|origin| origin.trim()).filter(|origin| !origin.is_empty());
@@ -20,7 +20,9 @@ pub(super) fn open_to_browsers(router: Router, origins: &[String]) -> io::Result
     let cors = CorsLayer::new()
         .allow_origin(allowed)
         .allow_methods([Method::POST])
-        .allow_headers(REQUEST_HEADERS.map(HeaderName::from_static))
+        // Clients and tracing libraries differ in the headers that they add. None of them can do harm on a port that takes
+        // no tokens or cookies.
+        .allow_headers(AllowHeaders::mirror_request())
         .expose_headers(REPLY_HEADERS.map(HeaderName::from_static))
         .max_age(Duration::from_hours(2));
     Ok(router.layer(GrpcWebLayer::new()).layer(cors))

@@ -23,6 +23,8 @@ pub(crate) enum Event {
     },
     Uploaded(Upload),
     SessionClosed,
+    /// The database has been restored to an earlier time, and has forgotten what the shard has said since.
+    DatabaseRestored,
     /// Another shard has taken the session over.
     SessionMoved,
     /// A run has come for a session that had fallen silent.

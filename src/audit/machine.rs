@@ -29,6 +29,7 @@ pub(crate) fn step(audit: Audit, event: Event, context: &Context<'_>) -> (Audit,
         Event::Acknowledged { next_cycle } => step.acknowledged(next_cycle),
         Event::Uploaded(upload) => step.uploaded(upload),
         Event::SessionClosed => step.session_closed(),
+        Event::DatabaseRestored => step.database_restored(),
         Event::SessionMoved => step.session_moved(),
         Event::SessionResumed => step.offer_again_if_undelivered(),
         Event::PlayerRejoined => step.player_rejoined(),
@@ -177,6 +178,24 @@ impl Step<'_> {
             }
             _ => {}
         }
+    }
+
+    /// The player may have answered in the time that is lost, and will not do so again unasked. So the challenge starts over.
+    /// The outage alone excuses a player whose session is closed.
+    fn database_restored(&mut self) {
+        let clock = self.context.clock;
+        let is_from_before = self.audit.delivery().is_some_and(|it| it.at < clock.steady_since);
+        if !is_from_before || self.context.close().is_some() {
+            return;
+        }
+        match &mut self.audit.state {
+            State::Open { .. } => self.open(Challenge::offered(clock.now)),
+            State::Checking { chance: Chance::Running(challenge), .. } => {
+                *challenge = Challenge::offered(clock.now)
+            }
+            _ => return,
+        }
+        self.audit.news += 1;
     }
 
     fn session_moved(&mut self) {

@@ -7,6 +7,7 @@ mod audits;
 mod bench;
 mod database;
 mod demo;
+mod doctor;
 mod filter;
 mod games_file;
 mod labels;
@@ -58,6 +59,8 @@ enum Command {
     Migrate(database::Migrate),
     /// Spread commitments and evidence over the workers of a Citus cluster
     Distribute(database::Distribute),
+    /// Check a deployment from here, and say what to change
+    Doctor(Box<doctor::Doctor>),
     /// Create or update games, their policies and their rulesets from a TOML file
     Apply(apply::Apply),
     /// Look at audits, ask for one, rerun or pardon them, and pin or export one
@@ -139,6 +142,7 @@ pub fn run(rules: RuleBook) -> ExitCode {
             Command::Tokens(tokens) => tokens.run().await,
             Command::Migrate(migrate) => migrate.run().await,
             Command::Distribute(distribute) => distribute.run().await,
+            Command::Doctor(doctor) => doctor.run().await,
             Command::Apply(apply) => apply.run().await,
             Command::Audits(audits) => audits.run().await,
             Command::Bench(bench) => bench.run().await,

@@ -23,7 +23,7 @@ use crate::{
     api::server::{Access, Config, Server},
     rules::RuleBook,
     service::{Scope, keys::MasterKey},
-    store::{private::PrivatePostgres, schema},
+    store::{DEFAULT_CONNECTIONS, private::PrivatePostgres, schema},
 };
 
 #[derive(Args)]
@@ -37,6 +37,16 @@ pub(super) struct Database {
 }
 
 #[derive(Args)]
+pub(super) struct MasterKeys {
+    /// Master keys of 64 hexadecimal digits, with commas or spaces between them. New sessions use the first
+    #[arg(long, env = "SPOTCHECK_MASTER_KEY", hide_env_values = true, value_name = "KEYS")]
+    master_key: Option<String>,
+    /// A file that holds those keys, one to a line
+    #[arg(long, env = "SPOTCHECK_MASTER_KEY_FILE", value_name = "FILE")]
+    master_key_file: Option<PathBuf>,
+}
+
+#[derive(Args)]
 struct Origins {
     /// The origins whose pages may upload evidence over gRPC-Web, such as https://game.example, or *
     #[arg(long, env = "SPOTCHECK_ALLOWED_ORIGINS", value_delimiter = ',', value_name = "ORIGINS")]
@@ -47,12 +57,11 @@ struct Origins {
 pub(super) struct Serve {
     #[command(flatten)]
     database: Database,
-    /// Master keys of 64 hexadecimal digits, with commas or spaces between them. New sessions use the first
-    #[arg(long, env = "SPOTCHECK_MASTER_KEY", hide_env_values = true, value_name = "KEYS")]
-    master_key: Option<String>,
-    /// A file that holds those keys, one to a line
-    #[arg(long, env = "SPOTCHECK_MASTER_KEY_FILE", value_name = "FILE")]
-    master_key_file: Option<PathBuf>,
+    /// The most connections to the database at once, from 5 to 200
+    #[arg(long, env = "SPOTCHECK_DATABASE_CONNECTIONS", default_value_t = DEFAULT_CONNECTIONS, value_name = "COUNT")]
+    database_connections: u32,
+    #[command(flatten)]
+    master_keys: MasterKeys,
     /// A first token, an admin of all games, with which to make the others: any 32 or more characters
     #[arg(long, env = "SPOTCHECK_ADMIN_TOKEN", hide_env_values = true, value_name = "SECRET")]
     admin_token: Option<String>,
@@ -117,10 +126,21 @@ pub(super) struct Dev {
 }
 
 impl Database {
+    pub(super) fn given_url(&self) -> Result<Option<String>> {
+        process::secret("database-url", self.database_url.as_ref(), self.database_url_file.as_deref())
+    }
+
     pub(super) fn url(&self) -> Result<String> {
-        let url =
-            process::secret("database-url", self.database_url.as_ref(), self.database_url_file.as_deref())?;
-        url.context("--database-url or --database-url-file is required")
+        self.given_url()?.context("--database-url or --database-url-file is required")
+    }
+}
+
+impl MasterKeys {
+    pub(super) fn read(&self) -> Result<Vec<MasterKey>> {
+        let text = process::secret("master-key", self.master_key.as_ref(), self.master_key_file.as_deref())?;
+        let keys =
+            text.iter().flat_map(|text| text.split([',', ' ', '\r', '\n'])).filter(|key| !key.is_empty());
+        Ok(keys.map(str::parse).collect::<Result<_, _>>()?)
     }
 }
 
@@ -128,14 +148,12 @@ impl Serve {
     pub(super) async fn run(self, rules: RuleBook) -> Result<()> {
         self.logging.start()?;
         let interruption = process::interruption()?;
-        let keys = process::secret("master-key", self.master_key.as_ref(), self.master_key_file.as_deref())?
-            .unwrap_or_default();
-        let keys = keys.split([',', ' ', '\r', '\n']).filter(|key| !key.is_empty()).map(str::parse);
-        let keys = keys.collect::<Result<Vec<MasterKey>, _>>()?;
+        let keys = self.master_keys.read()?;
         let Some((key, others)) = keys.split_first() else {
             bail!("--master-key or --master-key-file is required; `openssl rand -hex 32` makes a key");
         };
         let config = Config {
+            database_connections: self.database_connections,
             other_master_keys: others.to_vec(),
             listen: self.listen,
             player_listen: self.player_listen,

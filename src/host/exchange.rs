@@ -26,6 +26,8 @@ const IDLE: Millis = 1000;
 /// A call takes no more seats once its reports, or its evidence, have reached these.
 const CALL_BYTES: usize = 1 << 20;
 const CALL_ITEMS: usize = 2000;
+/// A proxy may refuse a call for its size. So each failure halves the room in a call, down to this, and each reply adds to it.
+const LEAST_CALL_BYTES: usize = 32 << 10;
 const MAX_PAUSED: usize = 10_000;
 /// Verdicts are left with the service while this many events are unread.
 const MAX_EVENTS: usize = 65_536;
@@ -62,6 +64,8 @@ pub(super) struct Exchange {
     is_spooling: bool,
     /// The last call had no room for everything.
     has_backlog: bool,
+    /// By how much the room in a call is less than `CALL_BYTES`.
+    bytes_withheld: usize,
 }
 
 /// The call that is under way, with the seat of each of its items.
@@ -130,8 +134,12 @@ impl Exchange {
         });
     }
 
+    fn room(&self) -> usize {
+        CALL_BYTES - self.bytes_withheld
+    }
+
     fn gather(&mut self) -> Call {
-        let mut call = Call::default();
+        let (mut call, room) = (Call::default(), self.room());
         let Call { request: ExchangeRequest { reports, evidence, .. }, reporters, uploaders } = &mut call;
         let items_of = |it: &wire::SessionReport| {
             1 + it.runs.len() + it.owed_audit_ids.len() + it.acknowledgements.len() + it.holds.len()
@@ -139,7 +147,7 @@ impl Exchange {
         let (mut report_bytes, mut items, mut evidence_bytes, mut first_left_out) = (0, 0, 0, None);
         for (place, shared) in self.seats.iter().enumerate() {
             let mut seat = lock(shared);
-            if report_bytes >= CALL_BYTES || items >= CALL_ITEMS {
+            if report_bytes >= room || items >= CALL_ITEMS {
                 first_left_out.get_or_insert(place);
                 break;
             }
@@ -149,7 +157,7 @@ impl Exchange {
                 reporters.push((Arc::clone(shared), request_id));
             }
             for piece in &seat.answers.pieces {
-                if evidence_bytes >= CALL_BYTES || evidence.len() >= CALL_ITEMS {
+                if evidence_bytes >= room || evidence.len() >= CALL_ITEMS {
                     first_left_out.get_or_insert(place);
                     break;
                 }
@@ -169,6 +177,7 @@ impl Exchange {
         for ((seat, id), report) in call.reporters.iter().zip(&call.request.reports) {
             lock(seat).note_result(id, report, wire::ItemResult::default(), false);
         }
+        self.bytes_withheld = CALL_BYTES - (self.room() / 2).max(LEAST_CALL_BYTES);
         self.note_failure(Some(failure), context);
     }
 
@@ -196,6 +205,7 @@ impl Exchange {
         let outage = std::mem::take(&mut reply.outage);
         self.note_failure((!outage.is_empty()).then_some(CallFailure::Outage(outage)), context);
         self.is_spooling = reply.is_spooled;
+        self.bytes_withheld = self.bytes_withheld.saturating_sub(self.room() / 8);
         self.is_finished = request.watch.is_some_and(|watch| watch.is_leaving);
         if reply.max_cycle_rate > 0 {
             context.max_cycle_rate.store(reply.max_cycle_rate, Relaxed);

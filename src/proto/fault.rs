@@ -5,7 +5,7 @@ use std::{collections::HashMap, fmt::Display, time::Duration};
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
-use super::{ErrorReason, Refusal};
+use super::{ErrorReason, Refusal, on_the_way};
 
 const DOMAIN: &str = "spotcheck";
 const REASON_PREFIX: &str = "ERROR_REASON_";
@@ -114,10 +114,7 @@ impl From<Status> for Fault {
     fn from(status: Status) -> Self {
         let details = status.get_error_details();
         let Some(info) = details.error_info().filter(|info| info.domain == DOMAIN) else {
-            // The status's own text says no more than "transport error".
-            let causes = std::iter::successors(std::error::Error::source(&status), |error| error.source());
-            let cause = causes.last().map_or_else(|| status.message().to_owned(), ToString::to_string);
-            return Self::new(ErrorReason::Unavailable, format!("no answer from the service: {cause}"));
+            return on_the_way::explain(&status);
         };
         Self {
             reason: ErrorReason::from_str_name(&format!("{REASON_PREFIX}{}", info.reason))

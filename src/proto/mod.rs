@@ -14,6 +14,7 @@ pub(crate) mod exchange;
 pub(crate) mod fault;
 #[cfg(feature = "server")]
 pub(crate) mod game;
+pub(crate) mod on_the_way;
 #[cfg(feature = "server")]
 pub(crate) mod reflect;
 #[cfg(feature = "server")]

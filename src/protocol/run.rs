@@ -127,6 +127,15 @@ impl Run {
         self.first_cycle = first;
     }
 
+    /// The same commitments as two runs, if there is more than one.
+    pub(crate) fn halves(&self) -> Option<[Self; 2]> {
+        let middle = self.first_cycle + (self.cycles() as Cycle / 2).checked_sub(1)?;
+        let (mut early, mut late) = (self.clone(), self.clone());
+        early.trim(0, middle);
+        late.trim(middle + 1, MAX_CYCLE);
+        Some([early, late])
+    }
+
     /// Appends `next`, if it starts where this run ends and the two together are a valid run.
     pub(crate) fn absorb(&mut self, next: &Self) -> bool {
         let ordered = self.state_tags.last().zip(next.state_tags.first()).is_none_or(|(a, b)| a.0 < b.0);

@@ -7,6 +7,7 @@ use sha2::{Digest, Sha256};
 
 use super::{Service, session_not_found};
 use crate::{
+    notices::warn_once,
     proto::{
         self, ErrorReason, Role, convert,
         fault::{Fault, Result},
@@ -97,15 +98,23 @@ pub(super) fn other_game() -> Fault {
 
 impl Service {
     /// Looks only in memory, so guessing at tokens costs the database nothing.
-    pub(crate) async fn authenticate(&self, secret: &str) -> Option<Arc<Caller>> {
+    pub(crate) async fn authenticate(&self, secret: &str) -> Result<Arc<Caller>> {
         let hash = hash(secret);
-        let known = self.catalog.caller(&hash);
-        if known.is_some() || !secret.starts_with(SECRET_PREFIX) {
-            return known;
+        if let Some(caller) = self.catalog.caller(&hash) {
+            return Ok(caller);
         }
-        // It may just have been made on another replica.
-        tokio::time::sleep(NEW_TOKEN_DELAY).await;
-        self.catalog.caller(&hash)
+        let refuse = |message| Fault::new(ErrorReason::Unauthenticated, message);
+        if let Some(name) = self.catalog.revoked_name(&hash) {
+            let message =
+                format!("the token {name:?} has been revoked; `spotcheck tokens create` makes another");
+            warn_once(&message);
+            return Err(refuse(message));
+        }
+        if secret.starts_with(SECRET_PREFIX) {
+            // It may just have been made on another replica.
+            tokio::time::sleep(NEW_TOKEN_DELAY).await;
+        }
+        self.catalog.caller(&hash).ok_or_else(|| refuse("the token is unknown to this deployment".into()))
     }
 
     pub(crate) fn is_revoked(&self, caller: &Caller) -> bool {

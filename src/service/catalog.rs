@@ -30,6 +30,8 @@ struct Contents {
     version: i64,
     games: Arc<Games>,
     callers: HashMap<TokenHash, Arc<Caller>>,
+    /// The names of revoked tokens, so that whoever still uses one can be told.
+    revoked: HashMap<TokenHash, String>,
     is_upgrade_finished: bool,
 }
 
@@ -40,6 +42,10 @@ impl Catalog {
 
     pub(super) fn caller(&self, hash: &TokenHash) -> Option<Arc<Caller>> {
         self.read().callers.get(hash).cloned()
+    }
+
+    pub(super) fn revoked_name(&self, hash: &TokenHash) -> Option<String> {
+        self.read().revoked.get(hash).cloned()
     }
 
     /// Whether commitments and passes may be stored in their compact forms, which the first release cannot read.
@@ -64,8 +70,15 @@ async fn load_unless(db: &mut Db, known: i64) -> Result<Option<Contents>> {
     let games = games::load(db).await?.into_iter().map(|(name, game)| (name, Arc::new(game))).collect();
     let callers =
         tokens::live(db).await?.into_iter().map(|(hash, token)| (hash, Arc::new(Caller::of(hash, token))));
+    let revoked = tokens::revoked(db).await?.into_iter().collect();
     let is_upgrade_finished = schema::is_finished(db).await?;
-    Ok(Some(Contents { version, games: Arc::new(games), callers: callers.collect(), is_upgrade_finished }))
+    Ok(Some(Contents {
+        version,
+        games: Arc::new(games),
+        callers: callers.collect(),
+        revoked,
+        is_upgrade_finished,
+    }))
 }
 
 impl Service {

@@ -93,6 +93,10 @@ impl Service {
             None => ExchangeResponse::default(),
         };
         (reply.reports, reply.evidence) = (items.into_iter().map(|item| item.result).collect(), evidence);
+        for hold in reply.reports.iter().flat_map(|result| &result.holds) {
+            let cleared = if hold.is_cleared { "true" } else { "false" };
+            self.metrics.hold_results.with_label_values(&[&game.name, cleared]).inc();
+        }
         reply.max_cycle_rate = game.policy.max_cycle_rate;
         Ok(reply)
     }

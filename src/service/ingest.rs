@@ -262,6 +262,10 @@ impl Service {
         self.ingest.sessions.remove(&id);
     }
 
+    pub(super) fn forget_sessions(&self) {
+        self.ingest.sessions.clear();
+    }
+
     pub(super) async fn ingest_session(&self, scope: &Scope, id: SessionId) -> Result<Arc<Known>> {
         let known = self.ingest_sessions(vec![Some(id)]).await?.pop().flatten();
         known.filter(|known| scope.covers(&known.game)).ok_or_else(session_not_found)

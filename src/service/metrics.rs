@@ -67,6 +67,10 @@ pub(crate) struct Metrics {
     pub database_up: GaugeVec,
     pub webhook_calls: IntCounterVec,
     pub webhook_delay: GaugeVec,
+    pub players_flagged: IntCounterVec,
+    pub hold_results: IntCounterVec,
+    pub retention_age: GaugeVec,
+    pub upgrade_finished: GaugeVec,
 }
 
 impl Metrics {
@@ -187,6 +191,26 @@ impl Metrics {
                 "For how long a webhook's oldest event has waited. All replicas report the same.",
                 &["game", "webhook"],
             ),
+            players_flagged: it.counter(
+                "spotcheck_players_flagged_total",
+                "Players who have become flagged.",
+                &["game"],
+            ),
+            hold_results: it.counter(
+                "spotcheck_hold_results_total",
+                "Results of holds that were given to Hosts, revisions included.",
+                &["game", "cleared"],
+            ),
+            retention_age: it.gauge(
+                "spotcheck_retention_age_seconds",
+                "The time since this replica last deleted all that was due, or else since it started.",
+                &[],
+            ),
+            upgrade_finished: it.gauge(
+                "spotcheck_upgrade_finished",
+                "0 while an upgrade waits for `spotcheck migrate --finish`.",
+                &[],
+            ),
             instruments: it,
         }
     }
@@ -201,6 +225,7 @@ impl Metrics {
             &self.evidence_bytes,
             &self.cycles_replayed,
             &self.holes,
+            &self.players_flagged,
         ];
         plain.into_iter().for_each(|counter| _ = counter.with_label_values(&[game]));
         ["CLEAN", "ABANDONED", "INTERRUPTED"]
@@ -209,6 +234,7 @@ impl Metrics {
         ["INVALID_FIELD", "SESSION_NOT_FOUND"]
             .into_iter()
             .for_each(|it| _ = self.runs_refused.with_label_values(&[it]));
+        ["true", "false"].into_iter().for_each(|it| _ = self.hold_results.with_label_values(&[game, it]));
         self.verdicts.with_label_values(&[game, "PASSED", "", "false"]);
         for &reason in Reason::ALL {
             let (outcome, reason) =

@@ -81,6 +81,8 @@ pub(crate) struct Service {
     /// The room for evidence from Hosts, which may still be on its way to the database when their call is answered.
     relayed_bytes: Arc<Semaphore>,
     retention: Retention,
+    /// When this replica last deleted all that was due.
+    retention_met_at: std::sync::Mutex<Instant>,
     works_on: Scope,
     keyring: Keyring,
     engines: Engines,
@@ -127,6 +129,7 @@ impl Service {
             upload_turns: std::array::from_fn(|_| Mutex::default()),
             relayed_bytes: Arc::new(Semaphore::new(relay::RELAYED_BYTES)),
             retention,
+            retention_met_at: Instant::now().into(),
             works_on,
             keyring,
             engines: Engines::new(rules),
@@ -154,7 +157,7 @@ impl Service {
     /// Starts the background work, which runs until the set is dropped.
     pub(crate) fn start(self: &Arc<Self>) -> JoinSet<()> {
         let mut tasks = JoinSet::new();
-        for _ in 0..crate::store::INGEST_CONNECTIONS {
+        for _ in 0..self.store.ingest.usage().1 {
             tasks.spawn(Arc::clone(self).write_commitments());
         }
         tasks.spawn(Arc::clone(self).write_requests());

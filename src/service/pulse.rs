@@ -2,6 +2,7 @@
 
 use std::{
     collections::HashSet,
+    ops::Range,
     sync::{
         Arc,
         atomic::{AtomicBool, AtomicU32, Ordering},
@@ -42,6 +43,8 @@ pub(super) struct Pulse {
 pub(super) struct News {
     /// Every verdict up to this position can be read.
     pub head: u64,
+    /// The positions that the feed has jumped over.
+    skipped: Vec<Range<u64>>,
     /// The game and id of each shard that has something new to fetch.
     pub shards: HashSet<(String, String)>,
 }
@@ -55,9 +58,11 @@ impl Pulse {
         }
     }
 
-    /// Every verdict up to this position can be read.
-    pub(super) fn head(&self) -> u64 {
-        self.news.borrow().head
+    /// The position up to which every verdict can be read, and whether the database has forgotten `cursor`, as it does when
+    /// it is restored to an earlier time.
+    pub(super) fn head_for(&self, cursor: u64) -> (u64, bool) {
+        let news = self.news.borrow();
+        (news.head, news.skipped.iter().any(|jump| jump.contains(&cursor)))
     }
 
     pub(super) fn subscribe(&self) -> watch::Receiver<News> {
@@ -87,24 +92,30 @@ impl Service {
         let has_listeners = self.pulse.news.receiver_count() > 0;
         self.pulse.unpublished.store(0, Ordering::Relaxed);
         let has_shed = self.pulse.has_shed.swap(false, Ordering::Relaxed);
+        let look = lookback.begin();
         let beat = async move |db: &mut _| {
             if has_shed {
                 feed::note_shedding(db).await?;
             }
-            let look = lookback.begin();
             let pulse = feed::pulse(db, look.reach).await?;
-            if pulse.is_caught_up {
-                *lookback = look.end(Duration::ZERO);
-            }
             let after = previous.unwrap_or(pulse.head);
             let shards =
                 if has_listeners { feed::shards_with_news(db, after, pulse.head).await? } else { Vec::new() };
             Ok((pulse, shards))
         };
         let (pulse, shards) = self.store.control.run(beat).await?;
+        if pulse.is_caught_up {
+            *lookback = look.end(Duration::ZERO);
+        }
+        if previous.is_some() && self.pulse.news.borrow().skipped != pulse.skipped {
+            // The outage may have been a restore, which takes sessions away and brings old verdicts back unpublished.
+            self.forget_sessions();
+            *lookback = Lookback::default();
+        }
         self.pulse.is_shedding.store(pulse.is_shedding, Ordering::Relaxed);
         if previous != Some(pulse.head) || !shards.is_empty() {
-            self.pulse.news.send_replace(News { head: pulse.head, shards: shards.into_iter().collect() });
+            let shards = shards.into_iter().collect();
+            self.pulse.news.send_replace(News { head: pulse.head, skipped: pulse.skipped, shards });
         }
         if pulse.catalog_version != self.catalog.version() {
             self.refresh_catalog().await?;

@@ -1,7 +1,7 @@
 //! How long things are kept.
 
 use std::{
-    sync::Arc,
+    sync::{Arc, PoisonError},
     time::{Duration, Instant, SystemTime},
 };
 
@@ -49,39 +49,49 @@ impl Default for Retention {
 
 impl Service {
     pub(super) async fn enforce_retention(self: Arc<Self>) {
-        let Retention { commitments, passed_audits, evidence, .. } = self.retention;
-        let sweeps =
-            [(Sweep::PassedAudits, passed_audits), (Sweep::Sessions, passed_audits.max(commitments))];
-        let shortest = passed_audits.min(evidence);
+        let shortest = self.retention.passed_audits.min(self.retention.evidence);
         loop {
             // Each pass goes on from the last. Starting over now and then picks up rows that were not ready before.
-            let (mut reached, mut expired, started) = ([Uuid::nil(); 2], Uuid::nil(), Instant::now());
+            let (mut reached, started) = ([Uuid::nil(); 3], Instant::now());
             while started.elapsed() <= shortest.min(DAY) {
                 // What fails has been logged, and is done in the next pass.
-                let _ = self
-                    .store
-                    .work
-                    .transaction(async |db| retention::drop_partitions(db, commitments).await)
-                    .await;
-                let _ = self.store.work.run(async |db| retention::tidy(db, passed_audits).await).await;
-                while let Ok(Some(last)) = self.expire_evidence(expired, first_id_since(evidence)).await {
-                    expired = last;
-                }
-                for (&(sweep, period), reached) in sweeps.iter().zip(&mut reached) {
-                    let before = first_id_since(period);
-                    while let Ok(Some(last)) = self
-                        .store
-                        .work
-                        .run(async |db| retention::sweep(db, sweep, *reached, before).await)
-                        .await
-                    {
-                        *reached = last;
-                    }
+                if self.delete_what_is_due(&mut reached).await {
+                    *self.retention_met_at.lock().unwrap_or_else(PoisonError::into_inner) = Instant::now();
                 }
                 tokio::time::sleep((shortest / 10).clamp(Duration::from_millis(100), Duration::from_mins(1)))
                     .await;
             }
         }
+    }
+
+    /// Goes on from the ids that the last pass reached, and returns whether every step succeeded.
+    async fn delete_what_is_due(&self, [expired, audits, sessions]: &mut [Uuid; 3]) -> bool {
+        let (Retention { commitments, passed_audits, evidence, .. }, pool) =
+            (self.retention, &self.store.work);
+        let expire = async {
+            while let Some(last) = self.expire_evidence(*expired, first_id_since(evidence)).await? {
+                *expired = last;
+            }
+            Ok(())
+        };
+        let steps = [
+            pool.transaction(async |db| retention::drop_partitions(db, commitments).await).await,
+            pool.run(async |db| retention::tidy(db, passed_audits).await).await,
+            expire.await,
+            self.sweep(Sweep::PassedAudits, passed_audits, audits).await,
+            self.sweep(Sweep::Sessions, passed_audits.max(commitments), sessions).await,
+        ];
+        steps.iter().all(Result::is_ok)
+    }
+
+    async fn sweep(&self, sweep: Sweep, period: Duration, reached: &mut Uuid) -> Result<()> {
+        let before = first_id_since(period);
+        while let Some(last) =
+            self.store.work.run(async |db| retention::sweep(db, sweep, *reached, before).await).await?
+        {
+            *reached = last;
+        }
+        Ok(())
     }
 
     pub(super) async fn trim_commitments(self: Arc<Self>) {

@@ -33,6 +33,7 @@ impl Service {
         for record in records(db, &*self.game(game).await?, vec![now]).await? {
             events::flag_changed(db, &record).await?;
         }
+        self.metrics.players_flagged.with_label_values(&[game]).inc_by((!was_flagged).into());
         Ok(was_flagged)
     }
 

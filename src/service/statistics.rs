@@ -102,6 +102,12 @@ impl Service {
             metrics.pool_in_use.with_label_values(&[pool.name]).set(in_use.into());
             metrics.pool_size.with_label_values(&[pool.name]).set(size.into());
         }
+        let retention_age = self.retention_met_at.lock().unwrap_or_else(PoisonError::into_inner).elapsed();
+        metrics.retention_age.with_label_values::<&str>(&[]).set(retention_age.as_secs_f64());
+        metrics
+            .upgrade_finished
+            .with_label_values::<&str>(&[])
+            .set(self.catalog.is_upgrade_finished().into());
         for game in self.catalog.games().values() {
             metrics.coverage_asked.with_label_values(&[&game.name]).set(game.policy.coverage);
             metrics.coverage_in_force.with_label_values(&[&game.name]).set(self.game_coverage(game));

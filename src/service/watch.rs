@@ -102,7 +102,16 @@ impl Service {
         poll: &mut ShardPoll<'_>,
         reported: Option<&[SessionId]>,
     ) -> Result<Found> {
-        let (shard, head) = ((poll.shard.0.as_str(), poll.shard.1.as_str()), self.pulse.head());
+        let shard = (poll.shard.0.as_str(), poll.shard.1.as_str());
+        let (head, was_restored) = self.pulse.head_for(poll.position);
+        if was_restored {
+            self.shard_lookbacks.remove(&poll.shard);
+            let start_over = async |db: &mut _| {
+                let ids = find::unfinished_on_shard(db, shard, &[]).await?;
+                self.apply(db, &ids, Event::DatabaseRestored).await
+            };
+            self.store.control.transaction(start_over).await?;
+        }
         let read = async |db: &mut _| {
             let verdicts = if head > poll.position {
                 feed::verdicts(db, shard, (poll.position, head), VERDICTS_PER_REPLY).await?

@@ -10,10 +10,14 @@ use tonic::{
     transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity},
 };
 
-use crate::proto::{
-    ErrorReason, ExchangeRequest, ExchangeResponse, MAX_REPLY_BYTES,
-    fault::{Fault, Result},
-    shard_service_client::ShardServiceClient,
+use crate::{
+    notices::warn_once,
+    proto::{
+        ErrorReason, ExchangeRequest, ExchangeResponse, MAX_REPLY_BYTES,
+        fault::{Fault, Result},
+        on_the_way::VERSION_1_ADVICE,
+        shard_service_client::ShardServiceClient,
+    },
 };
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
@@ -55,6 +59,9 @@ impl Target {
         let unusable = |error: tonic::transport::Error| {
             let cause =
                 std::error::Error::source(&error).map_or_else(|| error.to_string(), ToString::to_string);
+            if cause.contains("UnsupportedCertVersion") {
+                return Fault::invalid("identity", format_args!("has a certificate that {VERSION_1_ADVICE}"));
+            }
             Fault::invalid("address", format_args!("{:?} cannot be used: {cause}", self.address))
         };
         let is_tls = self.address.starts_with("https://");
@@ -136,6 +143,11 @@ pub(crate) async fn exchange(client: &Client, request: ExchangeRequest) -> Resul
     attempt(async { client.clone().exchange(request).await.map_err(explain) }).await
 }
 
+/// Logs why a call has failed, unless that is known already.
+pub(crate) fn note_failure(fault: &Fault) {
+    warn_once(format_args!("a call to the service has failed: {fault}"));
+}
+
 /// Makes a call until it succeeds or is refused for good, however long that takes.
 pub(crate) async fn insist<T, F>(call: impl FnMut() -> F) -> Result<T>
 where
@@ -152,7 +164,8 @@ where
     retry_while(Fault::is_outage, call).await
 }
 
-async fn retry_while<T, F>(may_mend: fn(&Fault) -> bool, mut call: impl FnMut() -> F) -> Result<T>
+/// Makes a call again for as long as its fault `may_mend`.
+pub(super) async fn retry_while<T, F>(may_mend: fn(&Fault) -> bool, mut call: impl FnMut() -> F) -> Result<T>
 where
     F: Future<Output = Result<Response<T>, Status>>,
 {
@@ -168,7 +181,7 @@ where
         .notify(|fault, delay| {
             // The first retries are routine, as when a replica is replaced.
             if delay >= Duration::from_secs(1) {
-                tracing::warn!(%fault, "a call to the service keeps failing, and will be retried");
+                note_failure(fault);
             }
         })
         .await

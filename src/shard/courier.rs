@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use futures_util::{StreamExt, stream};
 
-use super::connection::{Client, insist};
+use super::{batches, connection::Client};
 use crate::{
     proto::{
-        self, MAX_BATCH_BYTES, MAX_BATCH_ITEMS, convert,
+        self, ErrorReason, MAX_BATCH_BYTES, MAX_BATCH_ITEMS, convert,
         fault::{Fault, Result},
     },
     protocol::{
@@ -21,8 +21,8 @@ use crate::{
 
 /// About how much to hand to [`deliver`] at once: a second of single commitments from a thousand sessions.
 pub(crate) const LOAD_BYTES: usize = 3 << 20;
-/// The largest run on top of these bytes still fits into one request.
-const REQUEST_BYTES: usize = MAX_BATCH_BYTES / 4;
+/// With the largest run on top of these bytes, a request is still under the 1 MiB that proxies often allow.
+const REQUEST_BYTES: usize = MAX_BATCH_BYTES / 8;
 const CALLS_AT_ONCE: usize = 64;
 
 /// A call that may wait in a queue. Runs are by far the most, so no other kind takes more room here than they do.
@@ -42,11 +42,19 @@ pub(crate) enum Parcel {
 #[derive(Debug)]
 pub(crate) enum Receipt {
     Refused(Fault),
+    /// The service has failed on this very item. It is to be sent again, after those that wait behind it.
+    Postponed,
     Audit(
         #[cfg_attr(not(feature = "server"), expect(dead_code, reason = "only the sidecar reads it"))]
         Box<proto::Audit>,
     ),
     Closed(Vec<proto::Challenge>),
+}
+
+impl From<Fault> for Receipt {
+    fn from(fault: Fault) -> Self {
+        if fault.reason() == ErrorReason::Internal { Self::Postponed } else { Self::Refused(fault) }
+    }
 }
 
 impl Parcel {
@@ -72,7 +80,7 @@ impl Parcel {
     }
 }
 
-/// Returns when the service has taken or refused every parcel, with the receipts by the index of their parcel.
+/// Returns when the service has taken, refused or postponed every parcel, with the receipts by the index of their parcel.
 ///
 /// Parcels go in waves, by kind. That keeps each session's order where it matters: its runs come before the requests
 /// that name their cycles, and all of those before its close.
@@ -87,8 +95,7 @@ pub(crate) async fn deliver(
 ) -> Vec<(usize, Receipt)> {
     let mut refused = submit(client, parcels).await;
     refused.extend(acknowledge(client, parcels).await);
-    let mut receipts: Vec<_> =
-        refused.into_iter().map(|(index, fault)| (index, Receipt::Refused(fault))).collect();
+    let mut receipts: Vec<_> = refused.into_iter().map(|(index, fault)| (index, fault.into())).collect();
     let waves: [fn(&Parcel) -> bool; 2] = [
         |parcel| matches!(parcel, Parcel::Chunk(_) | Parcel::Request(_)),
         |parcel| matches!(parcel, Parcel::Close(..)),
@@ -98,8 +105,7 @@ pub(crate) async fn deliver(
         let calls = stream::iter(wave)
             .map(|index| async move { (index, send(client, &parcels[index], || is_late(index)).await) });
         for (index, result) in calls.buffer_unordered(CALLS_AT_ONCE).collect::<Vec<_>>().await {
-            receipts
-                .extend(result.unwrap_or_else(|fault| Some(Receipt::Refused(fault))).map(|it| (index, it)));
+            receipts.extend(result.unwrap_or_else(|fault| Some(fault.into())).map(|it| (index, it)));
         }
     }
     receipts
@@ -119,47 +125,48 @@ async fn submit(client: &Client, parcels: &[Parcel]) -> Vec<(usize, Fault)> {
         }
         places.push((index, *place));
     }
-    let refused: HashMap<_, _> = submit_runs(client, merged).await.into_iter().collect();
+    let refused: HashMap<_, _> =
+        submit_runs(client, merged.into_iter().enumerate().collect()).await.into_iter().collect();
 
     // One bad run must not take the good ones that were merged with it along, so these go again one by one.
-    let doubtful: Vec<_> =
-        places.into_iter().filter(|(_, place)| refused.contains_key(place)).map(|it| it.0).collect();
-    let singles = doubtful.iter().filter_map(|&index| run_at(index).cloned()).collect();
-    by_parcel(submit_runs(client, singles).await, &doubtful)
+    let doubtful = places.into_iter().filter(|(_, place)| refused.contains_key(place));
+    submit_runs(client, doubtful.filter_map(|(index, _)| Some((index, run_at(index)?.clone()))).collect())
+        .await
 }
 
-async fn submit_runs(client: &Client, runs: Vec<Run>) -> Vec<(usize, Fault)> {
-    let (mut runs, mut sent, mut refused) = (runs.into_iter().peekable(), 0, Vec::new());
+/// Returns the faults of the runs that were not stored, each by the number that came with it.
+pub(crate) async fn submit_runs(client: &Client, runs: Vec<(usize, Run)>) -> Vec<(usize, Fault)> {
+    let call = |runs: Vec<Run>| async {
+        let request = proto::SubmitCommitmentsRequest { runs: runs.into_iter().map(Into::into).collect() };
+        Ok(client.clone().submit_commitments(request).await?.map(|reply| reply.refusals))
+    };
+    let (mut runs, mut faults) = (runs.into_iter().peekable(), Vec::new());
     while runs.peek().is_some() {
-        let (mut request, mut bytes) = (proto::SubmitCommitmentsRequest::default(), 0);
-        while let Some(run) = runs.next_if(|_| bytes < REQUEST_BYTES && request.runs.len() < MAX_BATCH_ITEMS)
-        {
-            bytes += tag_bytes(&run);
-            request.runs.push(run.into());
+        let (mut batch, mut bytes) = (Vec::new(), 0);
+        while let Some(run) = runs.next_if(|_| bytes < REQUEST_BYTES && batch.len() < MAX_BATCH_ITEMS) {
+            bytes += tag_bytes(&run.1);
+            batch.push(run);
         }
-        let reply = insist(|| async { client.clone().submit_commitments(request.clone()).await }).await;
-        let refusals = refusals(reply.map(|reply| reply.refusals), request.runs.len());
-        refused.extend(refusals.into_iter().map(|(item, fault)| (sent + item, fault)));
-        sent += request.runs.len();
+        faults.extend(batches::send_all(batch, Run::halves, call).await);
     }
-    refused
+    faults
 }
 
 async fn acknowledge(client: &Client, parcels: &[Parcel]) -> Vec<(usize, Fault)> {
     let item = |(index, parcel): (usize, &Parcel)| match parcel {
-        Parcel::Acknowledgement(it) => Some((index, *it)),
+        Parcel::Acknowledgement(it) => Some((index, proto::Acknowledgement::from(*it))),
         _ => None,
     };
-    let (items, mut refused): (Vec<_>, _) =
+    let call = |acknowledgements| async {
+        let request = proto::AcknowledgeChallengesRequest { acknowledgements };
+        Ok(client.clone().acknowledge_challenges(request).await?.map(|reply| reply.refusals))
+    };
+    let (items, mut faults): (Vec<_>, _) =
         (parcels.iter().enumerate().filter_map(item).collect(), Vec::new());
     for batch in items.chunks(MAX_BATCH_ITEMS) {
-        let (indexes, acknowledgements): (Vec<_>, _) =
-            batch.iter().map(|&(index, it)| (index, proto::Acknowledgement::from(it))).unzip();
-        let request = proto::AcknowledgeChallengesRequest { acknowledgements };
-        let reply = insist(|| async { client.clone().acknowledge_challenges(request.clone()).await }).await;
-        refused.extend(by_parcel(refusals(reply.map(|reply| reply.refusals), indexes.len()), &indexes));
+        faults.extend(batches::send_all(batch.to_vec(), |_| None, call).await);
     }
-    refused
+    faults
 }
 
 fn tag_bytes(run: &Run) -> usize {
@@ -171,33 +178,20 @@ async fn send(client: &Client, parcel: &Parcel, is_late: impl Fn() -> bool) -> R
     Ok(match parcel {
         Parcel::Chunk(chunk) => {
             let request = proto::RelayEvidenceRequest { chunk: Some(Chunk::clone(chunk).into()) };
-            insist(|| async { client.clone().relay_evidence(request.clone()).await }).await?;
+            batches::send(|| async { client.clone().relay_evidence(request.clone()).await }).await?;
             None
         }
         Parcel::Request(request) => {
-            let reply = insist(|| async { client.clone().request_audit((**request).clone()).await }).await?;
+            let reply =
+                batches::send(|| async { client.clone().request_audit((**request).clone()).await }).await?;
             reply.audit.map(|audit| Receipt::Audit(audit.into()))
         }
         Parcel::Close(counters, ending) => {
             let close = || async {
                 client.clone().close_session(convert::close_call(*counters, *ending, is_late())).await
             };
-            Some(Receipt::Closed(insist(close).await?.challenges))
+            Some(Receipt::Closed(batches::send(close).await?.challenges))
         }
         Parcel::Run(_) | Parcel::Acknowledgement(_) | Parcel::Exchange(_) => None,
     })
-}
-
-/// The refusal of a whole call is one of each of its `count` items.
-fn refusals(reply: Result<Vec<proto::Refusal>>, count: usize) -> Vec<(usize, Fault)> {
-    match reply {
-        Ok(refusals) => {
-            refusals.into_iter().map(|refusal| (refusal.index as usize, refusal.into())).collect()
-        }
-        Err(fault) => (0..count).map(|index| (index, fault.clone())).collect(),
-    }
-}
-
-fn by_parcel(refusals: Vec<(usize, Fault)>, indexes: &[usize]) -> Vec<(usize, Fault)> {
-    refusals.into_iter().filter_map(|(item, fault)| Some((*indexes.get(item)?, fault))).collect()
 }

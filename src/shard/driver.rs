@@ -13,7 +13,7 @@ use super::connection::{Client, Target, exchange};
 use crate::{
     CallFailure, Host, HostConfig,
     host::handles::HostState,
-    proto::{ExchangeRequest, Fault},
+    proto::{ErrorReason, ExchangeRequest, Fault},
 };
 
 const TICK: Duration = Duration::from_millis(5);
@@ -83,7 +83,10 @@ pub(crate) async fn call(client: &Client, request: &[u8]) -> Result<Vec<u8>, Fau
 pub(crate) fn report(host: &Host, result: Result<Vec<u8>, Fault>) -> bool {
     match &result {
         Ok(reply) => host.call_succeeded(reply),
-        Err(fault) if fault.is_outage() => host.call_failed(CallFailure::Outage(fault.to_string())),
+        // The Host makes its next call smaller.
+        Err(fault) if fault.is_outage() || fault.reason() == ErrorReason::RequestTooLarge => {
+            host.call_failed(CallFailure::Outage(fault.to_string()))
+        }
         Err(fault) => host.call_failed(CallFailure::Refused(fault.to_string())),
     }
     result.is_ok()

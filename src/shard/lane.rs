@@ -69,6 +69,7 @@ impl Lane {
     }
 
     pub(super) async fn run(&self, client: Client, events: mpsc::Sender<Event>) {
+        let mut delivered = 0;
         loop {
             let (load, pushed_at, bytes) = self.take_load();
             if load.is_empty() {
@@ -77,7 +78,11 @@ impl Lane {
                 continue;
             }
             let is_late = |index: usize| pushed_at[index].elapsed() > CLOSE_IS_LATE_AFTER;
+            let mut postponed = Vec::new();
             for (index, receipt) in courier::deliver(&client, &load, &is_late).await {
+                if matches!(receipt, Receipt::Postponed) {
+                    postponed.push((pushed_at[index], load[index].clone()));
+                }
                 match event(&load[index], receipt) {
                     // A player can cause any number of these, so they must not hold up the rest.
                     Some(event @ Event::Dropped(..)) => drop(events.try_send(event)),
@@ -85,8 +90,14 @@ impl Lane {
                     None => {}
                 }
             }
-            self.lock().bytes -= bytes;
-            self.delivered.send_modify(|delivered| *delivered += load.len() as u64);
+            delivered += (load.len() - postponed.len()) as u64;
+            let mut queue = self.lock();
+            queue.bytes -= bytes - postponed.iter().map(|(_, parcel)| parcel.bytes()).sum::<usize>();
+            // A flush is over only when nothing from before it is left.
+            if postponed.is_empty() {
+                self.delivered.send_replace(delivered);
+            }
+            postponed.into_iter().rev().for_each(|it| queue.parcels.push_front(it));
         }
     }
 
@@ -114,7 +125,7 @@ fn event(parcel: &Parcel, receipt: Receipt) -> Option<Event> {
     let ticket =
         if let Parcel::Request(request) = parcel { Ticket::of_request(&request.request_id) } else { None };
     Some(match (receipt, ticket) {
-        (Receipt::Audit(_), _) => return None,
+        (Receipt::Audit(_) | Receipt::Postponed, _) => return None,
         (Receipt::Refused(fault), Some(ticket)) => Event::Refused(ticket, fault),
         (Receipt::Refused(fault), None) => Event::Dropped(parcel.session(), fault),
         (Receipt::Closed(challenges), _) => {

@@ -3,6 +3,7 @@
 //! No method of [`Shard`] that the game loop calls ever waits. Work goes into bounded queues, a thread of the client's
 //! own batches and retries it, and what comes back is read with [`Shard::poll`].
 
+pub(crate) mod batches;
 mod client;
 pub(crate) mod connection;
 pub(crate) mod courier;

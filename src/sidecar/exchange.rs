@@ -2,7 +2,6 @@
 
 use std::time::{Duration, Instant, SystemTime};
 
-use prost::Message;
 use tokio::time::{sleep, timeout};
 
 use super::{EMPTIED_POLL, Sidecar, lock};
@@ -18,9 +17,6 @@ use crate::{
 const UPSTREAM_TIMEOUT: Duration = Duration::from_millis(2500);
 /// How long a call waits for earlier reports to leave the spool, before it follows them there.
 const CATCH_UP_TIME: Duration = Duration::from_millis(100);
-const RETRY_INTERVAL: Duration = Duration::from_millis(500);
-/// Spooled calls of one Host are sent together, up to about this size.
-const MERGED_BYTES: usize = 128 << 10;
 
 impl Sidecar {
     pub(crate) async fn exchange(&self, mut request: ExchangeRequest) -> Result<ExchangeResponse> {
@@ -32,6 +28,8 @@ impl Sidecar {
         if self.has_caught_up().await {
             match self.ask_upstream(request.clone()).await {
                 Err(fault) if fault.is_outage() => outage = Some(fault),
+                // From the spool it goes on in smaller parts.
+                Err(fault) if fault.reason() == ErrorReason::RequestTooLarge => {}
                 answered => return answered,
             }
         }
@@ -89,7 +87,8 @@ impl Sidecar {
 
     async fn ask_upstream(&self, request: ExchangeRequest) -> Result<ExchangeResponse> {
         let too_slow = |_| Fault::new(ErrorReason::Unavailable, "no answer from the service: timed out");
-        timeout(UPSTREAM_TIMEOUT, connection::exchange(&self.upstream, request)).await.map_err(too_slow)?
+        let reply = timeout(UPSTREAM_TIMEOUT, connection::exchange(&self.upstream, request)).await;
+        reply.map_err(too_slow).flatten().inspect_err(connection::note_failure)
     }
 
     async fn spool(&self, request: ExchangeRequest) -> Result<ItemResult> {
@@ -101,59 +100,6 @@ impl Sidecar {
             *lock(&self.reports_spooled_at) = Instant::now();
         }
         Ok(ItemResult::at(Progress::Spooled))
-    }
-
-    /// Returns when the service has taken or refused all that Hosts have spooled among these parcels, in their order.
-    pub(super) async fn deliver_exchanges(&self, parcels: &[Parcel]) {
-        let mut merged = Vec::<(ExchangeRequest, usize)>::new();
-        for parcel in parcels {
-            let Parcel::Exchange(request) = parcel else { continue };
-            let (bytes, caller) = (request.encoded_len(), (&request.game, &request.shard_id));
-            match merged.iter_mut().rfind(|(it, _)| (&it.game, &it.shard_id) == caller) {
-                Some((earlier, size)) if *size + bytes <= MERGED_BYTES => {
-                    earlier.reports.extend_from_slice(&request.reports);
-                    earlier.evidence.extend_from_slice(&request.evidence);
-                    *size += bytes;
-                }
-                _ => merged.push(((**request).clone(), bytes)),
-            }
-        }
-        for (request, _) in merged {
-            self.deliver_exchange(request).await;
-        }
-    }
-
-    async fn deliver_exchange(&self, mut request: ExchangeRequest) {
-        loop {
-            match connection::exchange(&self.upstream, request.clone()).await {
-                Ok(reply) => {
-                    self.keep_unsettled("report", &mut request.reports, reply.reports);
-                    self.keep_unsettled("chunk", &mut request.evidence, reply.evidence);
-                    if request.reports.is_empty() && request.evidence.is_empty() {
-                        return;
-                    }
-                }
-                // Any other refusal of the whole call may come from a replica that has yet to be upgraded.
-                Err(fault)
-                    if matches!(fault.reason(), ErrorReason::GameNotFound | ErrorReason::InvalidField) =>
-                {
-                    return self.note_dropped(None, "report", &fault);
-                }
-                Err(fault) => tracing::debug!(%fault, "a Host's spooled call will be retried"),
-            }
-            sleep(RETRY_INTERVAL).await;
-        }
-    }
-
-    fn keep_unsettled<T>(&self, kind: &str, items: &mut Vec<T>, results: Vec<ItemResult>) {
-        let mut results = results.into_iter();
-        items.retain(|_| {
-            let result = results.next().unwrap_or_default();
-            if result.progress() == Progress::Refused {
-                self.note_dropped(None, kind, &Fault::new(result.reason(), &result.message));
-            }
-            !matches!(result.progress(), Progress::Stored | Progress::Refused)
-        });
     }
 }
 

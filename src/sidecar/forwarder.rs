@@ -1,4 +1,6 @@
 //! Emptying the spool, oldest first. An entry is removed only once the service has answered for all of it.
+//!
+//! An item on which the service keeps failing goes to the back of the spool, so that it is neither lost nor in the way.
 
 use std::{
     collections::BTreeMap,
@@ -97,17 +99,30 @@ impl Sidecar {
                 &mut load,
             );
             let is_late = |index: usize| !self.is_awaited_in_time(&load[index]);
+            let mut postponed = Vec::new();
             for (index, receipt) in courier::deliver(&self.upstream, &load, &is_late).await {
-                self.pass_on(&load[index], receipt);
+                match receipt {
+                    Receipt::Postponed => postponed.push(load[index].clone()),
+                    receipt => self.pass_on(&load[index], receipt),
+                }
             }
-            self.deliver_exchanges(&load).await;
+            postponed.extend(self.deliver_exchanges(&load).await);
+            let has_postponed = !postponed.is_empty();
+            if has_postponed {
+                postponed.iter().for_each(|it| self.metrics.postponed.with_label_values(&[kind(it)]).inc());
+                lane.put_last(postponed).await?;
+                *lock(&lane.postponed_at) = Some(Instant::now());
+            }
             counts
                 .into_iter()
                 .for_each(|(kind, count)| self.metrics.forwarded.with_label_values(&[kind]).inc_by(count));
             let needed_from = merger.oldest_entry().unwrap_or(*read_to);
             lane.spool.remove(std::mem::replace(kept_from, needed_from)..needed_from).await?;
             self.report_size();
-            if bytes < LOAD_BYTES {
+            if bytes >= LOAD_BYTES && has_postponed {
+                // The spool may hold nothing else, and would then be read again at once.
+                tokio::time::sleep(self.forward_interval()).await;
+            } else if bytes < LOAD_BYTES {
                 *lock(&lane.delivered_up_to) = Some(started);
                 return Ok(());
             }

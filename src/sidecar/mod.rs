@@ -5,6 +5,7 @@ mod forwarder;
 mod merger;
 mod record;
 mod spool;
+mod spooled_calls;
 
 use std::{
     collections::HashMap,
@@ -69,6 +70,8 @@ struct Lane {
     must_empty: AtomicBool,
     /// Everything that was spooled before this has been delivered, or is a run that waits for the rest of its stretch.
     delivered_up_to: Mutex<Option<Instant>>,
+    /// When an item last had to go to the back of the spool.
+    postponed_at: Mutex<Option<Instant>>,
 }
 
 impl Lane {
@@ -79,7 +82,14 @@ impl Lane {
             urgent: Notify::new(),
             must_empty: AtomicBool::new(false),
             delivered_up_to: Mutex::default(),
+            postponed_at: Mutex::default(),
         })
+    }
+
+    /// Adds items that are about to be removed from the front, which is why the spool's limit does not apply.
+    async fn put_last(&self, parcels: Vec<Parcel>) -> io::Result<()> {
+        let written = self.spool.append(record::write(parcels), u64::MAX).expect("there is no limit");
+        written.await.map_err(|_| io::Error::other("cannot write to the spool"))
     }
 
     /// Whether anything has been spooled for longer than the forwarder's turns explain.
@@ -95,6 +105,7 @@ struct Metrics {
     refused: IntCounterVec,
     forwarded: IntCounterVec,
     dropped: IntCounterVec,
+    postponed: IntCounterVec,
 }
 
 impl Sidecar {
@@ -125,11 +136,17 @@ impl Sidecar {
                 "Spooled items that were refused or damaged.",
                 &["kind", "reason"],
             ),
+            postponed: it.counter(
+                "spotcheck_spool_postponed_total",
+                "Times that an item went to the back of the spool, because the service would not take it.",
+                &["kind"],
+            ),
         };
         // A counter that first appears as 1 shows no increase, and would not alert.
         for kind in ["run", "acknowledgement", "chunk", "request", "close", "report"] {
             metrics.refused.with_label_values(&[kind]);
             metrics.forwarded.with_label_values(&[kind]);
+            metrics.postponed.with_label_values(&[kind]);
         }
         metrics.dropped.with_label_values(&["run", "SESSION_NOT_FOUND"]);
         let main = Lane::open(&folder.join("spool.redb"), capacity - capacity / 4)?;
@@ -215,7 +232,9 @@ impl Sidecar {
 
     /// Whether a player's answer may be stuck here.
     pub(crate) fn is_behind(&self) -> bool {
-        self.relay.is_behind(self.forward_interval())
+        let has_postponed =
+            lock(&self.relay.postponed_at).is_some_and(|at| at.elapsed() < 3 * LONGEST_FORWARD_INTERVAL);
+        has_postponed || self.relay.is_behind(self.forward_interval())
     }
 }
 

@@ -1,6 +1,6 @@
 //! The feed of verdicts, and the other news that replicas poll for.
 
-use std::time::Duration;
+use std::{ops::Range, time::Duration};
 
 use sqlx::QueryBuilder;
 
@@ -14,6 +14,8 @@ use crate::proto::{self, fault::Result};
 pub(crate) struct Pulse {
     /// Every verdict up to this position is visible.
     pub head: u64,
+    /// The positions that were jumped over after recent outages. A cursor at one of them is from before a restore.
+    pub skipped: Vec<Range<u64>>,
     pub catalog_version: i64,
     /// Whether any replica has just had no room for an upload.
     pub is_shedding: bool,
@@ -24,12 +26,14 @@ pub(crate) struct Pulse {
 /// Publishes the verdicts that have been committed, of those that were made within `reach`.
 pub(crate) async fn pulse(db: &mut Db, reach: Duration) -> Result<Pulse> {
     let query = sqlx::query_as(
-        "SELECT (state).feed_head, (state).catalog_version, (state).shed_at > now() - interval '2 s', is_caught_up
+        "SELECT (state).feed_head, (state).catalog_version, (state).shed_at > now() - interval '2 s', is_caught_up,
+             ARRAY(SELECT (lower(jump), upper(jump)) FROM unnest((state).skipped) jump)
          FROM pulse($1)",
     );
-    let (head, catalog_version, is_shedding, is_caught_up): (i64, _, _, _) =
+    let (head, catalog_version, is_shedding, is_caught_up, jumps): (i64, _, _, _, Vec<(i64, i64)>) =
         query.bind(interval(reach)).fetch_one(db).await?;
-    Ok(Pulse { head: head as u64, catalog_version, is_shedding, is_caught_up })
+    let skipped = jumps.into_iter().map(|(first, end)| first as u64..end as u64).collect();
+    Ok(Pulse { head: head as u64, skipped, catalog_version, is_shedding, is_caught_up })
 }
 
 pub(crate) async fn note_shedding(db: &mut Db) -> Result<()> {

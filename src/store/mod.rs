@@ -5,7 +5,10 @@ pub(crate) mod audits;
 pub(crate) mod citus;
 pub(crate) mod commitments;
 pub(crate) mod connect;
+mod connections;
 pub(crate) mod coverages;
+pub(crate) mod diagnosis;
+mod errors;
 pub(crate) mod feed;
 pub(crate) mod filter;
 pub(crate) mod games;
@@ -30,6 +33,7 @@ pub(crate) mod samples;
 pub(crate) mod schema;
 pub(crate) mod seams;
 pub(crate) mod sessions;
+mod settings;
 pub(crate) mod standing;
 pub(crate) mod states;
 pub(crate) mod tallies;
@@ -42,18 +46,21 @@ pub(crate) mod uploads;
 pub(crate) mod verdicts;
 pub(crate) mod webhooks;
 
-use self::{
-    connect::Connector,
-    pool::{Plans, Pool},
-};
-use crate::proto::fault::Result;
+use std::{ops::RangeInclusive, sync::Arc};
+
+use self::{connect::Connector, connections::Connections, pool::Pool, settings::Plans};
+use crate::proto::fault::{Fault, Result};
 
 pub(crate) type Db = sqlx::PgConnection;
 
-/// While one or two wait for their commit, another sends.
+/// This fits into PgBouncer's default pool.
+pub(crate) const DEFAULT_CONNECTIONS: u32 = 20;
+/// Each kind of work needs one.
+pub(crate) const ALLOWED_CONNECTIONS: RangeInclusive<u32> = 5..=200;
+/// Ingestion's share of the default. While one or two wait for their commit, another sends.
 pub(crate) const INGEST_CONNECTIONS: u32 = 3;
 
-/// Separate pools, so that no kind of work can starve another.
+/// Each kind of work has a pool, which limits how many connections it may hold, so that none can starve another.
 pub(crate) struct Store {
     pub ingest: Pool,
     /// The shards' other calls.
@@ -63,24 +70,43 @@ pub(crate) struct Store {
     pub work: Pool,
     /// Operators' calls.
     pub query: Pool,
+    pub connector: Connector,
+    connections: Arc<Connections>,
 }
 
 impl Store {
-    /// Connects to nothing until it is used.
-    pub(crate) fn new(url: &str) -> Result<Self> {
+    /// Connects to nothing until it is used, and never has more than `limit` connections.
+    pub(crate) fn new(url: &str, limit: u32) -> Result<Self> {
+        if !ALLOWED_CONNECTIONS.contains(&limit) {
+            let (least, most) = ALLOWED_CONNECTIONS.into_inner();
+            return Err(Fault::invalid(
+                "database_connections",
+                format_args!("must be from {least} to {most}"),
+            ));
+        }
         let connector = Connector::new(url)?;
-        let pool = |name, size| Pool::new(name, connector.clone(), size, Plans::Once);
+        let connections = Connections::new(connector.clone(), limit as usize);
+        let pool = |name, size, plans| Pool::new(name, Arc::clone(&connections), size, plans);
+        let share = |of_default: u32| (limit * of_default / DEFAULT_CONNECTIONS).max(1);
+        let [ingest, evidence, work, query] = [INGEST_CONNECTIONS, 4, 5, 3].map(share);
         Ok(Self {
-            ingest: pool("ingest", INGEST_CONNECTIONS),
-            control: pool("control", 6),
-            evidence: pool("evidence", 4),
-            work: pool("work", 5),
-            query: Pool::new("query", connector, 3, Plans::AsNeeded),
+            ingest: pool("ingest", ingest, Plans::Once),
+            control: pool("control", limit - ingest - evidence - work - query, Plans::Once),
+            evidence: pool("evidence", evidence, Plans::Once),
+            work: pool("work", work, Plans::Once),
+            query: pool("query", query, Plans::AsNeeded),
+            connector,
+            connections,
         })
     }
 
     pub(crate) fn pools(&self) -> [&Pool; 5] {
         [&self.ingest, &self.control, &self.evidence, &self.work, &self.query]
+    }
+
+    pub(crate) async fn close(&self) {
+        self.pools().into_iter().for_each(Pool::close);
+        self.connections.close().await;
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use sqlx::{AssertSqlSafe, Connection, Executor, migrate::Migrator};
+use sqlx::{AssertSqlSafe, Connection, Executor, Row, migrate::Migrator};
 use tokio::time::sleep;
 
 use super::{Db, connect::Connector};
@@ -12,8 +12,8 @@ use crate::proto::{
 };
 
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
-/// The advisory lock of whoever is finishing an upgrade.
-const FINISH_LOCK: i64 = i64::from_be_bytes(*b"spotchek");
+/// The advisory lock of whoever is changing the schema.
+const SCHEMA_LOCK: i64 = i64::from_be_bytes(*b"spotchek");
 
 /// Indexes of large tables, which a migration could not build without stopping the service: the name of each, its
 /// definition, and the index that it replaces.
@@ -34,29 +34,57 @@ pub(crate) fn version() -> i64 {
     migrator().iter().map(|migration| migration.version).max().unwrap_or_default()
 }
 
+/// Waits until no other process is changing the schema, and keeps them out for as long as the returned connection is open.
+///
+/// The lock belongs to a transaction, since a pooler could give a session's lock to someone else. It has a connection to
+/// itself, because building an index concurrently can neither be in a transaction nor wait for one that holds a snapshot.
+async fn lock_schema(connector: &Connector) -> Result<Db> {
+    let mut db = connector.connect().await?;
+    let try_lock = format!(
+        "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = 0;
+         SELECT pg_try_advisory_xact_lock({SCHEMA_LOCK})"
+    );
+    while !db.fetch_one(AssertSqlSafe(try_lock.clone())).await?.try_get(0)? {
+        db.execute("ROLLBACK").await?;
+        sleep(POLL_INTERVAL).await;
+    }
+    Ok(db)
+}
+
+async fn unlock_schema(mut lock: Db) -> Result<()> {
+    lock.execute("ROLLBACK").await?;
+    Ok(lock.close().await?)
+}
+
 /// Brings the schema up to date, and returns whether no upgrade is left to [`finish`]. Any number of callers may do so at
 /// once.
 pub(crate) async fn migrate(url: &str) -> Result<bool> {
-    let mut db = Connector::new(url)?.connect().await?;
-    let is_new = !has_version(&mut db, 1).await?;
-    migrator()
-        .run_direct(None, &mut db, false)
-        .await
-        .map_err(|error| failed("migrate the database", error))?;
+    let connector = Connector::new(url)?;
+    let (lock, mut db) = (lock_schema(&connector).await?, connector.connect().await?);
+    let cannot = |error: &dyn std::fmt::Display| {
+        let is_refused =
+            ["permission denied", "must be owner"].iter().any(|it| error.to_string().contains(it));
+        let advice = if is_refused { "; run this as the role that owns the database" } else { "" };
+        failed("migrate the database", format_args!("{error}{advice}"))
+    };
+    let is_new = !has_version(&mut db, 1).await.map_err(|error| cannot(&error))?;
+    migrator().set_locking(false).run_direct(None, &mut db, false).await.map_err(|error| cannot(&error))?;
     if is_new {
         // Nothing is stored yet, so nothing has to wait.
         let mut transaction = db.begin().await?;
         transaction.execute("LOCK audits, verdicts").await?;
-        take_new_format(&mut transaction, "").await.map_err(|error| failed("migrate the database", error))?;
+        take_new_format(&mut transaction, "").await.map_err(|error| cannot(&error))?;
         transaction.commit().await?;
     }
     let is_finished = is_finished(&mut db).await?;
-    Ok(db.close().await.map(|()| is_finished)?)
+    db.close().await?;
+    unlock_schema(lock).await.map(|()| is_finished)
 }
 
 /// Ends an upgrade, once no replica of the first release has run for five seconds. It waits for that up to `patience`.
 pub(crate) async fn finish(url: &str, patience: Duration) -> Result<()> {
-    let (mut db, started) = (Connector::new(url)?.connect().await?, Instant::now());
+    let (connector, started) = (Connector::new(url)?, Instant::now());
+    let mut db = connector.connect().await?;
     let is_alone = "SELECT format_1_seen_at < now() - interval '5 s' OR format > 1 FROM service";
     while !sqlx::query_scalar::<_, bool>(is_alone).fetch_one(&mut db).await? {
         if started.elapsed() > patience {
@@ -65,13 +93,10 @@ pub(crate) async fn finish(url: &str, patience: Duration) -> Result<()> {
         }
         sleep(POLL_INTERVAL).await;
     }
-    // A statement that waited for the lock would hold a snapshot, for which the building of an index waits in turn.
-    let try_lock = || sqlx::query_scalar::<_, bool>("SELECT pg_try_advisory_lock($1)").bind(FINISH_LOCK);
-    while !try_lock().fetch_one(&mut db).await? {
-        sleep(POLL_INTERVAL).await;
-    }
+    let lock = lock_schema(&connector).await?;
     take_new_format(&mut db, "CONCURRENTLY").await.map_err(|error| failed("finish the upgrade", error))?;
-    Ok(db.close().await?)
+    db.close().await?;
+    unlock_schema(lock).await
 }
 
 /// Each step is safe to repeat, so this can go on after an interruption.
@@ -91,7 +116,7 @@ async fn take_new_format(db: &mut Db, manner: &str) -> sqlx::Result<()> {
 }
 
 /// Whether every migration of this build has been applied.
-pub(crate) async fn is_current(db: &mut Db) -> Result<bool> {
+pub(crate) async fn is_current(db: &mut Db) -> sqlx::Result<bool> {
     has_version(db, version()).await
 }
 
@@ -101,7 +126,7 @@ pub(crate) async fn is_finished(db: &mut Db) -> Result<bool> {
     Ok(query.fetch_one(db).await?)
 }
 
-async fn has_version(db: &mut Db, version: i64) -> Result<bool> {
+async fn has_version(db: &mut Db, version: i64) -> sqlx::Result<bool> {
     let has_any: bool =
         sqlx::query_scalar("SELECT to_regclass('_sqlx_migrations') IS NOT NULL").fetch_one(&mut *db).await?;
     let applied =

@@ -35,6 +35,14 @@ pub(crate) async fn live(db: &mut Db) -> Result<Vec<([u8; 32], proto::Token)>> {
     query.fetch_all(db).await?.iter().map(|row| Ok((row.try_get("hash")?, read(row)?))).collect()
 }
 
+/// The hashes and names of the tokens that were revoked last.
+pub(crate) async fn revoked(db: &mut Db) -> Result<Vec<([u8; 32], String)>> {
+    let query = sqlx::query_as(
+        "SELECT hash, name FROM tokens WHERE revoked_at IS NOT NULL ORDER BY revoked_at DESC LIMIT 1000",
+    );
+    Ok(query.fetch_all(db).await?)
+}
+
 /// Returns the token, if there is one with this id, and of `game` if that is given.
 pub(crate) async fn revoke(db: &mut Db, id: Uuid, game: Option<&str>) -> Result<Option<proto::Token>> {
     let query = sqlx::query(

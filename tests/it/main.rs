@@ -24,6 +24,7 @@ mod lifecycle;
 mod limits;
 mod moderation;
 mod owed_audits;
+mod production;
 mod queries;
 mod remote_rules;
 mod replicas;

@@ -86,7 +86,7 @@ fn read_failure(http_status: u32, body: &[u8]) -> CallFailure {
         (_, None) => format!("HTTP status {http_status}: {quoted}"),
     };
     match http_status {
-        0 | 408 | 429 | 500 | 502..=504 | 506.. => CallFailure::Outage(message),
+        0 | 408 | 413 | 429 | 500 | 502..=504 | 506.. => CallFailure::Outage(message),
         _ => CallFailure::Refused(message),
     }
 }
@@ -122,7 +122,7 @@ mod tests {
     #[test]
     fn the_http_status_tells_an_outage_from_a_refusal() {
         let body = br#"{"code":"any","message":"why","details":[]}"#;
-        for status in [408, 429, 500, 502, 503, 504, 522] {
+        for status in [408, 413, 429, 500, 502, 503, 504, 522] {
             assert_eq!(read_failure(status, body), Outage("why".into()), "{status}");
         }
         for status in [301, 400, 401, 403, 404, 409, 415, 501, 505] {

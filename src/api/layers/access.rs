@@ -101,7 +101,7 @@ impl Guard {
             Self::Open(caller) => return Ok(Arc::clone(caller)),
             Self::Tokens { service, first_admin, readiness } => (service, first_admin, readiness),
         };
-        if *readiness.borrow() == Err(STARTING) {
+        if matches!(*readiness.borrow(), Readiness::Starting(_)) {
             return Err(Fault::new(ErrorReason::Unavailable, STARTING));
         }
         let unknown = |message| Fault::new(ErrorReason::Unauthenticated, message);
@@ -112,10 +112,7 @@ impl Guard {
         if *first_admin == Some(access::hash(secret)) {
             return Ok(Arc::new(Caller::built_in("first-admin")));
         }
-        let caller = service
-            .authenticate(secret)
-            .await
-            .ok_or_else(|| unknown("the token is unknown, or has been revoked"))?;
+        let caller = service.authenticate(secret).await?;
         match role {
             Some(role) if !caller.has(role) => {
                 let message =

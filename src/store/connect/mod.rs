@@ -64,6 +64,8 @@ impl Connector {
         };
         // PgBouncer refuses `extra_float_digits`, which binary results do not need.
         let options = options.application_name("spotcheck").extra_float_digits(None);
+        // The pools share their connections, so each may come to prepare every statement.
+        let options = options.statement_cache_capacity(200);
         Ok(Self {
             options: options.disable_statement_logging().ssl_mode(PgSslMode::Disable),
             host_address: setting(&["hostaddr"], "PGHOSTADDR"),
@@ -145,7 +147,7 @@ impl Connector {
         }
     }
 
-    fn explain(&self, error: &sqlx::Error) -> ConnectError {
+    pub(super) fn explain(&self, error: &sqlx::Error) -> ConnectError {
         let (server, role) = (self.server(), self.options.get_username());
         let sqlx::Error::Database(refusal) = error else {
             let cause =
@@ -156,6 +158,13 @@ impl Connector {
         ConnectError(match refusal.code().as_deref() {
             Some("28P01") => {
                 format!("{server} refuses the password of the role {role:?}; correct it in the URL")
+            }
+            // PgBouncer has one code for all of its refusals.
+            Some("08P01") if message.contains("authentication failed") => {
+                format!("{server} refuses the role {role:?} or its password; correct them in the URL")
+            }
+            Some("53300") => {
+                format!("{server} says: {message}; raise max_connections, or lower --database-connections")
             }
             Some("3D000") => format!("{server} says: {message}; create it, or correct its name in the URL"),
             Some("28000") if message.ends_with("no encryption") || message.ends_with("SSL off") => {

@@ -14,9 +14,9 @@ use time::OffsetDateTime;
 use self::columns::StateColumns;
 use super::{
     Db,
-    pool::be_durable,
     row::{Columns, column, interval},
     sessions::{self, Session},
+    settings::be_durable,
 };
 use crate::{
     audit::{Audit, Clock},

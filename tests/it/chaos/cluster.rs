@@ -1,7 +1,7 @@
 //! A primary and its synchronous standby, with fsync on.
 
 use std::{
-    path::PathBuf,
+    path::{Path, PathBuf},
     process::{Child, Command, Stdio},
 };
 
@@ -71,15 +71,16 @@ impl Node {
         node
     }
 
-    async fn follow(installation: &Installation, primary: &Self, folder: PathBuf) -> Self {
+    async fn copy_to(&self, installation: &Installation, folder: &Path, flags: &[&str]) {
         let mut backup = program(installation, "pg_basebackup");
-        backup
-            .args(["-U", "spotcheck", "-R", "-c", "fast", "--no-sync", "--no-manifest", "-h"])
-            .arg(&primary.folder)
-            .arg("-D")
-            .arg(&folder);
+        backup.args(["-U", "spotcheck", "-c", "fast", "--no-sync", "--no-manifest"]).args(flags);
+        backup.arg("-h").arg(&self.folder).arg("-D").arg(folder);
         succeed(&mut backup.into()).await;
         std::fs::remove_file(folder.join(".s.PGSQL.5432.lock")).unwrap();
+    }
+
+    async fn follow(installation: &Installation, primary: &Self, folder: PathBuf) -> Self {
+        primary.copy_to(installation, &folder, &["-R"]).await;
         let node = Self::start(installation, folder).await;
         await_count(&primary.url(), "SELECT count(*) FROM pg_stat_replication WHERE sync_state = 'sync'", 1)
             .await;
@@ -122,11 +123,41 @@ impl Cluster {
         std::fs::remove_dir_all(&self.standby.folder).unwrap();
     }
 
+    /// Copies the primary's files, as a nightly backup does.
+    pub async fn back_up(&mut self) -> PathBuf {
+        let folder = self.next_folder();
+        self.primary.copy_to(&self.installation, &folder, &[]).await;
+        folder
+    }
+
+    /// Kills both servers, and brings the backup up to a restore point by the lost primary's log.
+    pub async fn restore(&mut self, backup: PathBuf, point: &str) {
+        self.primary.end(Signal::SIGQUIT);
+        self.standby.end(Signal::SIGQUIT);
+        let settings = format!(
+            "restore_command = 'cp {}/pg_wal/%f %p'\nrecovery_target_name = '{point}'\nrecovery_target_action = promote\n",
+            self.primary.folder.display()
+        );
+        std::fs::write(backup.join("postgresql.auto.conf"), settings).unwrap();
+        std::fs::write(backup.join("recovery.signal"), "").unwrap();
+        self.primary = Node::start(&self.installation, backup).await;
+        await_count(&self.url(), "SELECT pg_is_in_recovery()::integer::bigint", 0).await;
+        self.add_standby().await;
+    }
+
+    fn next_folder(&mut self) -> PathBuf {
+        self.nodes_made += 1;
+        self.scratch.path().join(self.nodes_made.to_string())
+    }
+
+    async fn add_standby(&mut self) {
+        let folder = self.next_folder();
+        self.standby = Node::follow(&self.installation, &self.primary, folder).await;
+    }
+
     /// Commits wait until the new primary has a standby of its own.
     pub async fn promote(&mut self) {
         assert_eq!(count(&self.url(), "SELECT pg_promote()::integer::bigint").await, 1);
-        self.nodes_made += 1;
-        let folder = self.scratch.path().join(self.nodes_made.to_string());
-        self.standby = Node::follow(&self.installation, &self.primary, folder).await;
+        self.add_standby().await;
     }
 }

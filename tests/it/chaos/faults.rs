@@ -25,6 +25,8 @@ pub enum Fault {
     BlackHoleServiceLink,
     DropDatabaseLink,
     BlackHoleDatabaseLink,
+    /// This loses the last few seconds, commitments and all. It must still harm nobody.
+    RestoreToEarlierTime,
     /// These two break the promise on purpose, to show that the ledger would notice.
     LoseSpools,
     CrashUnloggedPostgres,
@@ -87,9 +89,7 @@ impl Fault {
             Self::CrashPostgres => stage.cluster.crash(if rng.random() { SIGKILL } else { SIGQUIT }).await,
             Self::PromoteStandby => {
                 stage.cluster.lose_primary();
-                for (link, _) in &stage.database_links {
-                    link.point_at(vec![Backend::of_database(&stage.cluster.url())]);
-                }
+                stage.follow_primary();
                 sleep(length / 4).await;
                 stage.cluster.promote().await;
             }
@@ -100,6 +100,17 @@ impl Fault {
             Self::DropDatabaseLink => cut(&stage.database_links[replica].0, Link::Dropped, length).await,
             Self::BlackHoleDatabaseLink => {
                 cut(&stage.database_links[replica].0, Link::BlackHole, length).await
+            }
+            Self::RestoreToEarlierTime => {
+                let (backup, url) = (stage.cluster.back_up().await, stage.cluster.url());
+                // The point is one at which players have challenges that they have yet to answer.
+                let mark = "SELECT count(pg_create_restore_point('earlier')) FROM (
+                    SELECT FROM audits WHERE phase = 'DELIVERED' LIMIT 1
+                ) waiting";
+                await_count(&url, mark, 1).await;
+                sleep(Duration::from_secs(6)).await;
+                stage.cluster.restore(backup, "earlier").await;
+                stage.follow_primary();
             }
             Self::LoseSpools => {
                 await_commitments(stage).await;

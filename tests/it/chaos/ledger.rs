@@ -43,7 +43,8 @@ pub struct Wrongs {
     pub holds_misreported: usize,
     pub stuck: i64,
     pub judged_twice: usize,
-    pub missed_or_repeated_by_the_feed: usize,
+    pub missed_by_the_feed: usize,
+    pub repeated_by_the_feed: usize,
 }
 
 type Verdict = (String, i32, String, String, String, Option<i64>, i64, i64);
@@ -125,11 +126,11 @@ pub async fn reckon(
     }
 
     let stored: HashSet<_> = verdicts.iter().map(|it| (it.0.clone(), it.1 as u32)).collect();
-    let has_caught_up = eventually("the feed", async || (feed.borrow().len() >= stored.len()).then_some(()));
+    let seen = || feed.borrow().iter().cloned().collect::<HashSet<_>>();
+    let has_caught_up = eventually("the feed", async || stored.is_subset(&seen()).then_some(()));
     let _ = tokio::time::timeout(PATIENCE / 2, has_caught_up).await;
-    let seen: HashSet<_> = feed.borrow().iter().cloned().collect();
-    findings.wrongs.missed_or_repeated_by_the_feed =
-        stored.difference(&seen).count() + feed.borrow().len() - seen.len();
+    findings.wrongs.missed_by_the_feed = stored.difference(&seen()).count();
+    findings.wrongs.repeated_by_the_feed = feed.borrow().len() - seen().len();
     findings
 }
 

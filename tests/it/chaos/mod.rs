@@ -1,6 +1,7 @@
 //! Bots play through sidecars and three replicas while everything is killed, paused and cut off.
 //!
-//! `CHAOS_FAULTS` and `CHAOS_SEED` choose the run. The seed fixes the faults and the bots, but not their timing.
+//! `CHAOS_FAULTS` and `CHAOS_SEED` choose the run. The seed fixes the faults and the bots, but not their timing. With
+//! `CHAOS_POOL_MODE`, the replicas have a restricted role, PgBouncer in that mode behind them, and nginx before them.
 
 mod bots;
 mod cluster;
@@ -39,7 +40,8 @@ async fn follow_feed(clients: &Clients, seen: &std::cell::RefCell<Vec<(String, u
 
 /// The bots play on after the last fault until the query `until` counts something.
 async fn run(faults: &[Fault], seed: u64, until: Option<&str>) -> Findings {
-    let (mut stage, mut rng) = (Stage::new(PROGRAM.into()).await, Rng::seed_from_u64(seed));
+    let pool_mode = std::env::var("CHAOS_POOL_MODE").ok().filter(|mode| !mode.is_empty());
+    let (mut stage, mut rng) = (Stage::with(PROGRAM.into(), pool_mode).await, Rng::seed_from_u64(seed));
     let (mut floor, mut bare, admin) = (stage.floor(), stage.bare_floor(), stage.admin.clone());
     let (is_over, feed) = (Cell::new(false), Default::default());
     let script = async {
@@ -85,6 +87,20 @@ async fn nothing_is_lost_and_nobody_is_wronged() {
     assert!(
         findings.honest_passed > 0 && findings.cheats_failed > 0 && findings.holds_cleared > 0,
         "the run proved nothing"
+    );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_restore_to_an_earlier_time_wrongs_nobody_and_no_cursor_skips_a_verdict() {
+    let passes_after_it = "SELECT count(*) FROM verdicts, service
+        WHERE outcome = 'PASSED' AND created_at > steady_since + interval '3 s' AND position > upper(skipped)";
+    let Findings { wrongs, .. } = run(&[Fault::RestoreToEarlierTime], 1, Some(passes_after_it)).await;
+    // What the gap held is gone, and a verdict that was given in it may be given again.
+    let ledger::Wrongs { commitments_lost, holds_misreported, repeated_by_the_feed, .. } = wrongs;
+    assert!(commitments_lost > 0);
+    assert_eq!(
+        wrongs,
+        ledger::Wrongs { commitments_lost, holds_misreported, repeated_by_the_feed, ..Default::default() }
     );
 }
 

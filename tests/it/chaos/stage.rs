@@ -26,9 +26,32 @@ pub struct Stage {
     pub rules: Arc<Remote<Tunnel>>,
     pub admin: Clients,
     pub cluster: Cluster,
+    front: Option<Front>,
     game: proto::Game,
     shard_token: String,
     _rules_server: JoinSet<()>,
+}
+
+/// What a company has around the replicas. Each program's onward link is a proxy, since the servers behind it change.
+struct Front {
+    to_primary: Proxy,
+    to_replicas: Proxy,
+    pooler: PgBouncer,
+    nginx: Nginx,
+}
+
+impl Front {
+    async fn new(database: &str, pool_mode: &str) -> Self {
+        let (to_primary, to_replicas) = (Proxy::of_database(database).await.0, Proxy::new(Vec::new()).await);
+        let mode = format!("pool_mode = {pool_mode}");
+        // In session mode, the pool is the one that the three replicas together may need.
+        let own =
+            if pool_mode == "session" { "default_pool_size = 60" } else { "max_prepared_statements = 200" };
+        let pooler =
+            PgBouncer::before(Backend::Tcp(to_primary.address), &[&mode, own, "server_login_retry = 1"])
+                .await;
+        Self { nginx: Nginx::before(to_replicas.address, "").await, to_primary, to_replicas, pooler }
+    }
 }
 
 const REPLICAS: usize = 3;
@@ -36,8 +59,19 @@ const SIDECARS: usize = 2;
 
 impl Stage {
     pub async fn new(program: PathBuf) -> Self {
+        Self::with(program, None).await
+    }
+
+    /// With a mode for PgBouncer, the replicas also get a restricted role, and nginx before them.
+    pub async fn with(program: PathBuf, pool_mode: Option<String>) -> Self {
         let (cluster, rules) = (Cluster::new().await, Remote::new(Tunnel, "tunnel-1"));
         succeed(&mut run_by(&program, &spotcheck(&["migrate", "--database-url", &cluster.url()]))).await;
+        let (front, url) = match pool_mode {
+            Some(mode) => {
+                (Some(Front::new(&cluster.url(), &mode).await), restricted_role(&cluster.url()).await)
+            }
+            None => (None, cluster.url()),
+        };
         let (ruleset, _rules_server) = rules.serve("tunnel-1").await;
         let mut game = tunnel(proto::Policy {
             audit_cycle_length: Some(40),
@@ -58,7 +92,7 @@ impl Stage {
             replicas: Vec::new(),
             sidecars: Vec::new(),
             database_links: futures_util::future::join_all(
-                (0..REPLICAS).map(async |_| Proxy::of_database(&cluster.url()).await),
+                (0..REPLICAS).map(async |_| Proxy::of_database(&url).await),
             )
             .await,
             service_links,
@@ -66,10 +100,12 @@ impl Stage {
             rules,
             admin: admin.with_token(ADMIN_TOKEN),
             cluster,
+            front,
             game,
             shard_token: String::new(),
             _rules_server,
         };
+        stage.follow_primary();
         for index in 0..REPLICAS {
             stage.start_replica(index).await;
             stage.replicas[index].clients().await;
@@ -82,16 +118,30 @@ impl Stage {
         stage
     }
 
+    /// Has new connections go to the server that is the primary now.
+    pub fn follow_primary(&self) {
+        let mut next = Backend::of_database(&self.cluster.url());
+        if let Some(front) = &self.front {
+            front.to_primary.point_at(vec![std::mem::replace(&mut next, Backend::Tcp(front.pooler.address))]);
+        }
+        self.database_links.iter().for_each(|(link, _)| link.point_at(vec![next.clone()]));
+    }
+
     /// Starts a replica, in place of the one at `index` if there is one.
     pub async fn start_replica(&mut self, index: usize) {
         let mut command = run_by(&self.program, &Process::serve(&self.database_links[index].1));
         let replica =
             Process::start(command.args(["--connection-age", "5s", "--shutdown-timeout", "3s"])).await;
         self.replicas.splice(index..self.replicas.len().min(index + 1), [replica]);
-        for (index, link) in self.service_links.iter().enumerate() {
-            let port = if index == SIDECARS + 1 { "player_listen" } else { "listen" };
-            link.point_at(self.replicas.iter().map(|replica| Backend::Tcp(replica.address(port))).collect());
+        let ports = |port| self.replicas.iter().map(|replica| Backend::Tcp(replica.address(port))).collect();
+        let mut trusted: Vec<_> = ports("listen");
+        if let Some(front) = &self.front {
+            front
+                .to_replicas
+                .point_at(std::mem::replace(&mut trusted, vec![Backend::Tcp(front.nginx.address)]));
         }
+        self.service_links[..=SIDECARS].iter().for_each(|link| link.point_at(trusted.clone()));
+        self.service_links[SIDECARS + 1].point_at(ports("player_listen"));
     }
 
     pub async fn start_sidecar(&mut self, index: usize) {

@@ -1,5 +1,6 @@
 //! A server on a database of its own, and a small game to play against it.
 
+mod front;
 mod play;
 mod process;
 mod proxy;
@@ -13,6 +14,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+pub use front::*;
 pub use play::{Adding, Drifting, Play, fingerprints_of, pass_once};
 pub use process::*;
 pub use proxy::*;
@@ -55,7 +57,9 @@ pub async fn migrated_database() -> String {
 }
 
 pub async fn connect(url: &str) -> PgConnection {
-    PgConnection::connect(url).await.unwrap()
+    // PgBouncer refuses this setting, which sqlx would send.
+    let options = url.parse::<sqlx::postgres::PgConnectOptions>().unwrap().extra_float_digits(None);
+    PgConnection::connect_with(&options).await.unwrap()
 }
 
 /// Waits until a query counts this many.

@@ -140,9 +140,9 @@ impl Process {
 
     /// The command for a sidecar whose spool and socket are in `folder`.
     pub fn sidecar(upstream: &str, folder: &Path) -> Command {
-        let mut command =
-            spotcheck(&["sidecar", "--upstream", upstream, "--http-listen", "127.0.0.1:0", "--log", "error"]);
+        let mut command = spotcheck(&["sidecar", "--upstream", upstream, "--http-listen", "127.0.0.1:0"]);
         command
+            .env("SPOTCHECK_LOG", "error")
             .arg("--spool-dir")
             .arg(folder.join("spool"))
             .env("SPOTCHECK_LISTEN", format!("unix:{}/socket", folder.display()));
@@ -183,4 +183,32 @@ pub fn metric(page: &str, prefix: &str) -> f64 {
         .filter(|line| line.starts_with(prefix))
         .map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap())
         .sum()
+}
+
+/// Where a process writes its log.
+pub struct Log(tempfile::NamedTempFile);
+
+impl Log {
+    /// Has the command log its warnings here.
+    pub fn of(command: &mut Command) -> Self {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        command.env("SPOTCHECK_LOG", "spotcheck=warn").stderr(file.reopen().unwrap());
+        Self(file)
+    }
+
+    pub fn lines_with(&self, words: &str) -> usize {
+        std::fs::read_to_string(self.0.path()).unwrap().lines().filter(|line| line.contains(words)).count()
+    }
+
+    pub async fn await_line(&self, words: &str) {
+        super::eventually(words, async || (self.lines_with(words) > 0).then_some(())).await;
+    }
+}
+
+impl Drop for Log {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            println!("{}", std::fs::read_to_string(self.0.path()).unwrap_or_default());
+        }
+    }
 }

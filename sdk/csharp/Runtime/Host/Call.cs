@@ -6,16 +6,19 @@ namespace Spotcheck
     /// <summary>One call of Exchange, with the seat of each of its items.</summary>
     internal sealed class Call
     {
-        // A call takes no more seats once its reports, or its evidence, have reached these.
-        private const int MaxBytes = 1 << 20, MaxItems = 2000;
+        // A call takes no more seats once its reports, or its evidence, have reached this or its room in bytes.
+        private const int MaxItems = 2000;
 
         public readonly ExchangeRequest Request = new ExchangeRequest();
         private readonly List<SeatState> reporters = new List<SeatState>(), uploaders = new List<SeatState>();
         private readonly List<string> requestIds = new List<string>();
         private readonly ByteBuffer measured = new ByteBuffer();
+        private readonly int room;
         private int reportBytes, reportItems, evidenceBytes;
 
-        public bool HasRoomForReports => reportBytes < MaxBytes && reportItems < MaxItems;
+        public Call(int room) => this.room = room;
+
+        public bool HasRoomForReports => reportBytes < room && reportItems < MaxItems;
 
         public void Add(SeatState seat, string requestId, SessionReport report)
         {
@@ -33,7 +36,7 @@ namespace Spotcheck
         {
             foreach (var piece in seat.Answers.Pieces)
             {
-                if (evidenceBytes >= MaxBytes || uploaders.Count >= MaxItems) return false;
+                if (evidenceBytes >= room || uploaders.Count >= MaxItems) return false;
                 evidenceBytes += piece.Data.Count;
                 Request.Evidence.Add(piece);
                 uploaders.Add(seat);

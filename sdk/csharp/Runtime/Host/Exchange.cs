@@ -9,6 +9,8 @@ namespace Spotcheck
     {
         // The time between two calls: while a player waits, while there is anything to say, and while there is not.
         private const long Hurried = 25, Routine = 250, Idle = 1000;
+        // A proxy may refuse a call for its size. So each failure halves the room in a call, and each reply adds to it.
+        private const int MostCallBytes = 1 << 20, LeastCallBytes = 32 << 10;
         private const int MaxPaused = 10000;
         // Verdicts are left with the service while this many events are unread.
         private const int MaxEvents = 65536;
@@ -27,6 +29,7 @@ namespace Spotcheck
         private bool isSpooling;
         // The last call had no room for everything.
         private bool hasBacklog;
+        private int room = MostCallBytes;
 
         public Exchange(Context context) => this.context = context;
 
@@ -65,6 +68,7 @@ namespace Spotcheck
         {
             call.NoteFailure();
             call = null;
+            room = Math.Max(room / 2, LeastCallBytes);
             NoteFailure(cause);
         }
 
@@ -78,6 +82,7 @@ namespace Spotcheck
             }
             NoteFailure(reply.Outage.Length > 0 ? CallFailure.Outage(reply.Outage) : null);
             isSpooling = reply.IsSpooled;
+            room = Math.Min(room + room / 8, MostCallBytes);
             IsFinished = call.Request.Watch.IsLeaving;
             if (reply.MaxCycleRate > 0) context.MaxCycleRate = reply.MaxCycleRate;
             // The challenges go onto the streams before any seat learns that it may run on.
@@ -125,7 +130,7 @@ namespace Spotcheck
 
         private Call Gather()
         {
-            var next = new Call();
+            var next = new Call(room);
             int place = 0, firstLeftOut = Seats.Count;
             for (; place < Seats.Count && next.HasRoomForReports; place++)
             {

@@ -9,8 +9,8 @@ namespace Spotcheck
     {
         // Commitments that seal no stretch are sent after this long.
         private const long RunInterval = 10000;
-        // The runs that are kept through an outage. Past that the oldest is dropped, and its audits are inconclusive.
-        private const int MaxRuns = 4;
+        // An outage drops the oldest run past this many, which together still pass a proxy's usual limit of 1 MiB.
+        private const int MaxRuns = 3;
         // For how long the Host looks out for a better result of a hold that was not cleared.
         private const long FollowUp = 600000;
 

@@ -18,6 +18,8 @@ const IDLE_MS = 1000;
 /** A call takes no more seats once its reports, or its evidence, have reached these. */
 const CALL_BYTES = 1 << 20;
 const CALL_ITEMS = 2000;
+/** A proxy may refuse a call for its size. So each failure halves the room in a call, down to this, and each reply adds to it. */
+const LEAST_CALL_BYTES = 32 << 10;
 const MAX_PAUSED = 10_000;
 /** No report, run, acknowledgement or hold is much larger than this, apart from a run's tags. */
 const ITEM_BYTES = 300;
@@ -60,6 +62,7 @@ export class Exchange {
   #isSpooling = false;
   /** The last call had no room for everything. */
   #hasBacklog = false;
+  #room = CALL_BYTES;
   readonly #context: Context;
 
   constructor(
@@ -102,6 +105,7 @@ export class Exchange {
     if (!this.#call) return;
     for (const { session } of this.#call.reports) if (session) session.hasNews = true;
     this.#call = undefined;
+    this.#room = Math.max(this.#room >> 1, LEAST_CALL_BYTES);
     this.#noteFailure(failure);
   }
 
@@ -117,6 +121,7 @@ export class Exchange {
     this.#call = undefined;
     this.#noteFailure(reply.outage ? { kind: "outage", message: reply.outage } : undefined);
     this.#isSpooling = reply.isSpooled;
+    this.#room = Math.min(this.#room + (this.#room >> 3), CALL_BYTES);
     this.isFinished = call.isLeaving;
     if (reply.maxCycleRate > 0) context.maxCycleRate = reply.maxCycleRate;
 
@@ -159,7 +164,7 @@ export class Exchange {
     let [reportBytes, items, evidenceBytes] = [0, 0, 0];
     let firstLeftOut: number | undefined;
     for (const [place, seat] of this.seats.entries()) {
-      if (reportBytes >= CALL_BYTES || items >= CALL_ITEMS) {
+      if (reportBytes >= this.#room || items >= CALL_ITEMS) {
         firstLeftOut ??= place;
         break;
       }
@@ -169,7 +174,7 @@ export class Exchange {
         call.reports.push(sent);
       }
       for (const piece of seat.answers.pieces) {
-        if (evidenceBytes >= CALL_BYTES || call.evidence.length >= CALL_ITEMS) {
+        if (evidenceBytes >= this.#room || call.evidence.length >= CALL_ITEMS) {
           firstLeftOut ??= place;
           break;
         }

@@ -19,8 +19,8 @@ import { Pace } from "./pace.js";
 
 /** Commitments that seal no stretch are sent after this long. */
 const RUN_INTERVAL_MS = 10_000;
-/** The runs that are kept through an outage. Past that the oldest is dropped, and its audits are inconclusive. */
-const MAX_RUNS = 4;
+/** An outage drops the oldest run past this many, which together still pass a proxy's usual limit of 1 MiB. */
+const MAX_RUNS = 3;
 /** For how long the Host looks out for a better result of a hold that was not cleared. */
 const FOLLOW_UP_MS = 600_000;
 export const MAX_HOLDS = 64;

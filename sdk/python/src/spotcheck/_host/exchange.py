@@ -20,6 +20,9 @@ _IDLE = 1000
 # A call takes no more seats once its reports, or its evidence, have reached these.
 _CALL_BYTES = 1 << 20
 _CALL_ITEMS = 2000
+# A proxy may refuse a call for its size. So each failure halves the room in a call, down to this, and each
+# reply adds to it.
+_LEAST_CALL_BYTES = 32 << 10
 _MAX_PAUSED = 10_000
 # Verdicts are left with the service while this many events are unread.
 _MAX_EVENTS = 65_536
@@ -61,6 +64,7 @@ class Exchange:
         self._is_spooling = False
         # The last call had no room for everything.
         self._has_backlog = False
+        self._room = _CALL_BYTES
 
     def next_call(self) -> bytes | None:
         now = self._context.now
@@ -91,6 +95,7 @@ class Exchange:
         call, self._call = self._call, None
         for seat, request_id, report in call.reports:
             seat.note_result(request_id, report, api.ItemResult(), has_all_challenges=False)
+        self._room = max(self._room // 2, _LEAST_CALL_BYTES)
         self._note_failure(cause, is_outage)
 
     def reply(self, data: bytes) -> None:
@@ -106,6 +111,7 @@ class Exchange:
             self._note_failure(reply.outage, is_outage=True)
         else:
             self._failure = None
+        self._room = min(self._room + self._room // 8, _CALL_BYTES)
         self._is_spooling, self.is_finished = reply.is_spooled, call.is_leaving
         self._context.max_cycle_rate = reply.max_cycle_rate or self._context.max_cycle_rate
 
@@ -152,7 +158,7 @@ class Exchange:
         report_bytes = items = evidence_bytes = 0
         left_out = []
         for place, seat in enumerate(self.seats):
-            if report_bytes >= _CALL_BYTES or items >= _CALL_ITEMS:
+            if report_bytes >= self._room or items >= _CALL_ITEMS:
                 left_out.append(place)
                 break
             for request_id, report in seat.take_reports(not self._is_spooling):
@@ -161,7 +167,7 @@ class Exchange:
                 items += len(report.acknowledgements) + len(report.owed_audit_ids)
                 call.reports.append((seat, request_id, report))
             for piece in seat.answers.pieces:
-                if evidence_bytes >= _CALL_BYTES or len(call.evidence) >= _CALL_ITEMS:
+                if evidence_bytes >= self._room or len(call.evidence) >= _CALL_ITEMS:
                     left_out.append(place)
                     break
                 evidence_bytes += len(piece.data)

@@ -23,8 +23,8 @@ from .pace import Pace
 MAX_HOLDS = 64
 # Commitments that seal no stretch are sent after this long.
 _RUN_INTERVAL = 10_000
-# The runs that are kept through an outage. Past that the oldest is dropped, and its audits are inconclusive.
-_MAX_RUNS = 4
+# An outage drops the oldest run past this many, which together still pass a proxy's usual limit of 1 MiB.
+_MAX_RUNS = 3
 # For how long the Host looks out for a better result of a hold that was not cleared.
 _FOLLOW_UP = 600_000
 
