@@ -17,7 +17,8 @@ lint-release: $(VENV)/installed
 test-install: build
 	scripts/with-postgres scripts/try-install $(TARGET) $(INSTALL_FLAGS)
 
-test-upgrade: $(RELEASED)/debug-spotcheck
+test-upgrade: $(RELEASED)/debug-spotcheck $(HELM_TOOL) $(VENV)/installed
+	HELM=$(HELM) RELEASED_SOURCE=$(RELEASED) $(VENV)/bin/pytest --quiet --noconftest tests/chart/released.py
 	cargo build --locked
 	RELEASED_SPOTCHECK=$< scripts/with-postgres cargo test --locked --test it -- --nocapture --test-threads 1 upgrade::
 

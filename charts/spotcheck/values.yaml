@@ -61,6 +61,8 @@ limits:
   connections: 2048
   # How many addresses it takes to fill the players' port. Make it 1 if a proxy hides their addresses.
   addressShares: 8
+  # The most connections to PostgreSQL, from 5 to 200. With 0, the program's own default of 20 applies.
+  databaseConnections: 0
   requestTimeout: 10s
   connectionAge: 30s
 
@@ -91,7 +93,7 @@ replicas: 2
 autoscaling:
   enabled: false
   minReplicas: 2
-  # Each replica opens up to 21 connections to PostgreSQL, whose default limit is 100.
+  # PostgreSQL's default limit of 100 connections has room for these, and for one more during a rollout.
   maxReplicas: 3
   targetCpuPercent: 70
 

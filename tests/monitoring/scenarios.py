@@ -64,6 +64,12 @@ HEALTHY = {
     **game("coverage_in_force", "0.05x60"),
     **game("ruleset_held", ZERO, ruleset="v1"),
     **game("webhook_delay_seconds", ZERO, webhook="backend"),
+    **game("players_flagged_total", ZERO),
+    **game("hold_results_total", "0+50x60", cleared="true"),
+    **game("hold_results_total", "0+1x60", cleared="false"),
+    **replicas("spotcheck_retention_age_seconds", "30x60"),
+    **replicas("spotcheck_upgrade_finished", ONE),
+    **spool("postponed_total", ZERO, kind="run"),
     **spool("lag_seconds", ONE),
     **spool("bytes", "10x60"),
     **spool("capacity_bytes", "1000x60"),
@@ -195,6 +201,39 @@ SCENARIOS = {
             game("webhook_delay_seconds", "0x47 60+60x12", webhook="backend"),
             game("webhook_delay_seconds", "500x60", webhook="backend"),
         ],
+    ),
+    "SpotcheckRetentionBehind": Scenario(
+        {},
+        [replicas("spotcheck_retention_age_seconds", "3000+60x60")],
+        [{series("spotcheck_retention_age_seconds", "a"): "3000+60x60"}],
+    ),
+    "SpotcheckUpgradeUnfinished": Scenario(
+        {},
+        [replicas("spotcheck_upgrade_finished", ZERO)],
+        [replicas("spotcheck_upgrade_finished", "_x30 0x30")],
+    ),
+    "SpotcheckRulesCrashing": Scenario(
+        GAME,
+        [verdicts("SUSPECT", "RULES_CRASHED", "0+1x60")],
+        [verdicts("SUSPECT", "RULES_CRASHED", "0x55 2x4")],
+    ),
+    "SpotcheckManyFlagged": Scenario(
+        GAME,
+        [game("players_flagged_total", "0+5x60")],
+        [
+            game("players_flagged_total", "0+3x60"),
+            game("players_flagged_total", "0x55 4x4") | game("sessions_opened_total", "0+1x60"),
+        ],
+    ),
+    "SpotcheckHoldsNotCleared": Scenario(
+        GAME,
+        [game("hold_results_total", "0+20x60", cleared="false")],
+        [game("hold_results_total", "0+15x60", cleared="false")],
+    ),
+    "SpotcheckSpoolPostponing": Scenario(
+        {"instance": "sidecar", "kind": "run"},
+        [spool("postponed_total", "0+6x60", kind="run")],
+        [spool("postponed_total", "0x57 9x2", kind="run")],
     ),
     "SpotcheckSpoolBehind": Scenario(
         {"instance": "sidecar"}, [spool("lag_seconds", "1x56 1+60x3")], [spool("lag_seconds", "50x60")]

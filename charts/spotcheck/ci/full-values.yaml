@@ -51,7 +51,7 @@ games:
 
 log: {filter: "info,spotcheck=debug", format: text}
 retention: {commitments: 3d, passedAudits: 10d, evidence: 365d}
-limits: {callsPerToken: 2000000, addressShares: 1, connectionAge: 1m}
+limits: {callsPerToken: 2000000, addressShares: 1, connectionAge: 1m, databaseConnections: 8}
 shutdown: {preStopSeconds: 10, timeoutSeconds: 30}
 
 tls:

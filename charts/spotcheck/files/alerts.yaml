@@ -90,6 +90,24 @@ groups:
           summary: "Runs of commitments keep being refused as {{ $labels.reason }}."
           runbook: docs/monitoring.md#spotcheckrunsrefused
 
+      - alert: SpotcheckRetentionBehind
+        expr: min by (namespace) (spotcheck_retention_age_seconds) > 3600
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "No replica has finished deleting old data for {{ $value | humanizeDuration }}."
+          runbook: docs/monitoring.md#spotcheckretentionbehind
+
+      - alert: SpotcheckUpgradeUnfinished
+        expr: max by (namespace) (spotcheck_upgrade_finished) == 0
+        for: 45m
+        labels:
+          severity: info
+        annotations:
+          summary: "An upgrade waits for `spotcheck migrate --finish`."
+          runbook: docs/monitoring.md#spotcheckupgradeunfinished
+
   - name: spotcheck-audits
     rules:
       - alert: SpotcheckPlayersUnaudited
@@ -132,6 +150,14 @@ groups:
           summary: "Audits of {{ $labels.game }} could not be checked, since its rules are down or fail on all evidence."
           runbook: docs/monitoring.md#spotcheckrulesfailing
 
+      - alert: SpotcheckRulesCrashing
+        expr: sum by (namespace, game) (increase(spotcheck_verdicts_total{reason="RULES_CRASHED", trial="false"}[15m])) >= 10
+        labels:
+          severity: warning
+        annotations:
+          summary: "The rules of {{ $labels.game }} keep crashing, or reaching their limits."
+          runbook: docs/monitoring.md#spotcheckrulescrashing
+
       - alert: SpotcheckManyInconclusive
         expr: |-
           sum by (namespace, game) (increase(spotcheck_verdicts_total{outcome="INCONCLUSIVE", trial="false"}[15m]))
@@ -153,6 +179,27 @@ groups:
         annotations:
           summary: "{{ $value | humanizePercentage }} of the verdicts in {{ $labels.game }} are SUSPECT."
           runbook: docs/monitoring.md#spotcheckmanysuspect
+
+      - alert: SpotcheckManyFlagged
+        expr: |-
+          (sum by (namespace, game) (increase(spotcheck_players_flagged_total[30m])) >= 20)
+          / sum by (namespace, game) (increase(spotcheck_sessions_opened_total[30m])) > 0.02
+        labels:
+          severity: warning
+        annotations:
+          summary: "In {{ $labels.game }}, {{ $value | humanizePercentage }} as many players are flagged as join."
+          runbook: docs/monitoring.md#spotcheckmanyflagged
+
+      - alert: SpotcheckHoldsNotCleared
+        expr: |-
+          sum by (namespace, game) (increase(spotcheck_hold_results_total{cleared="false"}[15m]))
+          / (sum by (namespace, game) (increase(spotcheck_hold_results_total[15m])) >= 20) > 0.25
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the holds in {{ $labels.game }} are not cleared."
+          runbook: docs/monitoring.md#spotcheckholdsnotcleared
 
       # Below 10,000 expected cycles, 50 audits of the default length, a shortfall may be the luck of the draw.
       - alert: SpotcheckCoverageShort
@@ -208,6 +255,15 @@ groups:
         annotations:
           summary: "The sidecar {{ $labels.instance }} has not emptied its spool for {{ $value | humanizeDuration }}."
           runbook: docs/monitoring.md#spotcheckspoolbehind
+
+      - alert: SpotcheckSpoolPostponing
+        expr: rate(spotcheck_spool_postponed_total[5m]) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The service keeps failing on items ({{ $labels.kind }}) from the sidecar {{ $labels.instance }}."
+          runbook: docs/monitoring.md#spotcheckspoolpostponing
 
       # Relayed evidence is refused from one half.
       - alert: SpotcheckSpoolFilling

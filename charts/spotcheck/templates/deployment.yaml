@@ -8,6 +8,7 @@
   "SPOTCHECK_HTTP_LISTEN" (printf "%s:%d" $host (int $values.ports.http))
   "SPOTCHECK_ALLOWED_ORIGINS" (join "," $values.allowedOrigins)
   "SPOTCHECK_SHUTDOWN_TIMEOUT" (printf "%ds" (int $values.shutdown.timeoutSeconds))
+  "SPOTCHECK_DATABASE_CONNECTIONS" (int64 $values.limits.databaseConnections)
   "SPOTCHECK_LOG" $values.log.filter
   "SPOTCHECK_LOG_FORMAT" $values.log.format
   "SPOTCHECK_KEEP_COMMITMENTS" $values.retention.commitments
