@@ -43,10 +43,11 @@ mod store;
 mod tunnel;
 
 pub use host::{
+    config::HostConfig,
+    error::FrameError,
     event::{Event, HoldResult, Left, NearLimit, SeatId, SetupError, Unaudited, Verdict},
     exchange::CallFailure,
-    frame::FrameError,
-    handles::{Hold, Host, HostConfig, Seat},
+    handles::{Hold, Host, Seat},
     player::{NothingToCommit, Player},
     record::MAX_MESSAGE_BYTES,
     store::{HistoryFolder, HistoryStore},
@@ -55,10 +56,11 @@ pub use protocol::{
     Cycle,
     chunk::{Answer, Chunk},
     envelope::InvalidFile,
-    gate::{Acknowledgement, Challenge, Commitment, Delivery, Gate, Grant, Message, NotAccepted, Stalled},
+    gate::{Gate, Grant, NotAccepted, Stalled},
     handoff::{ClosedGate, Counters, Ending, Handoff, InvalidHandoff, WrongGrant},
     history::History,
     id::{AuditId, InvalidId, SessionId},
+    messages::{Acknowledgement, Challenge, Commitment, Delivery, Message},
     parameters::{InvalidParameters, Parameters},
     pass::{InvalidPass, OwedChallenge, Pass},
     recorder::{OutOfOrder, Recorder, StateJob},

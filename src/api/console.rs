@@ -3,7 +3,7 @@
 use axum::{Router, routing::get};
 use http::header;
 
-/// Every file in `console/`, with its name.
+/// Every file in `src/console/`, with its name.
 const FILES: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/console.rs"));
 /// Should a player's text ever reach the page as markup, it can still neither run nor load anything.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \

@@ -11,7 +11,7 @@ use tokio_rustls::{TlsAcceptor, server::TlsStream};
 
 use crate::{
     notices::warn_once,
-    proto::{ErrorReason, Fault, on_the_way::VERSION_1_ADVICE},
+    proto::{ErrorReason, Fault, transport_errors::VERSION_1_ADVICE},
 };
 
 /// The first byte of every TLS connection.

@@ -4,7 +4,7 @@ use axum::{Router, routing::get};
 use http::{StatusCode, header::CONTENT_TYPE};
 use tokio::sync::watch;
 
-use crate::service::metrics::Instruments;
+use crate::service::metrics::MetricRegistry;
 
 /// Whether the process should get traffic.
 #[derive(Clone, PartialEq)]
@@ -17,7 +17,7 @@ pub(super) enum Readiness {
 
 pub(super) const STARTING: &str = "waiting for the database and its schema";
 
-pub(super) fn probes(instruments: Instruments, readiness: watch::Receiver<Readiness>) -> Router {
+pub(super) fn probes(instruments: MetricRegistry, readiness: watch::Receiver<Readiness>) -> Router {
     let ready = move || match &*readiness.borrow() {
         Readiness::Starting(cause) => (StatusCode::SERVICE_UNAVAILABLE, format!("{STARTING}: {cause}\n")),
         Readiness::Ready => (StatusCode::OK, "ready\n".to_owned()),

@@ -8,7 +8,7 @@ use axum::{
     extract::{Path, RawQuery, Request, State},
     middleware::{Next, from_fn_with_state},
     response::{IntoResponse, Response},
-    routing::{get, post},
+    routing::{MethodRouter, get, post},
 };
 use futures_util::TryStreamExt;
 use http::{HeaderValue, StatusCode, header};
@@ -19,13 +19,12 @@ use tonic::{Code, Status};
 use super::{
     Api,
     layers::{Limits, access::Guard, admission::Admission},
+    roles::Requirement,
 };
 use crate::{
-    proto::{
-        self, Fault, Role, admin_service_server::AdminService, audit_service_server::AuditService, reflect,
-    },
+    proto::{self, Fault, admin_service_server::AdminService, audit_service_server::AuditService, reflect},
     service::access::Caller,
-    store::turns::TENANT,
+    store::fair_queue::TENANT,
 };
 
 type Extension = axum::Extension<Arc<Caller>>;
@@ -56,29 +55,36 @@ pub(super) fn routes(api: Api, guard: Arc<Guard>, limits: &Limits) -> Router {
             &json!({"name": caller.name, "role": caller.role.as_str_name(), "game": caller.scope.game().unwrap_or_default()}),
         )
     };
-    Router::new()
-        .route("/api/v1/me", get(me))
-        .route("/api/v1/games", by_query!(get, AdminService::list_games))
-        .route("/api/v1/statistics", by_query!(get, AuditService::get_statistics))
-        .route("/api/v1/audits", by_query!(get, AuditService::list_audits))
-        .route("/api/v1/audits/{id}", by_id!(get, AuditService::get_audit, "audit_id"))
-        .route("/api/v1/audits/{id}/bad-cycle", by_id!(get, AuditService::get_bad_cycle, "audit_id"))
-        .route("/api/v1/audits/{id}/pardon", by_id!(post, AuditService::pardon_audits, "audit_id"))
-        .route("/api/v1/audits/{id}/pin", by_id!(post, AuditService::pin_audit, "audit_id"))
-        .route("/api/v1/audits/{id}/export", post(export))
-        .route("/api/v1/players", by_query!(get, AuditService::list_players))
-        .route("/api/v1/players/suggestions", by_query!(get, AuditService::suggest_players))
-        .route("/api/v1/labels", by_query!(get, AuditService::get_label_outcomes))
-        .route("/api/v1/sessions", by_query!(get, AuditService::list_sessions))
-        .route("/api/v1/sessions/{id}", by_id!(get, AuditService::get_session, "session_id"))
-        .route("/api/v1/sessions/{id}/audits", by_id!(post, AuditService::request_audit, "session_id"))
-        .route("/api/v1/standing", by_query!(get, AuditService::get_standing))
-        .route("/api/v1/actions", by_query!(get, AuditService::list_actions))
-        .route_layer(from_fn_with_state((guard, Arc::new(Admission::by_game(limits))), admit))
-        .with_state(api)
+    // Each route asks of its caller what the gRPC method beside it does.
+    let routes: [(&str, &str, MethodRouter<Api>); _] = [
+        ("me", "AdminService/ListGames", get(me)),
+        ("games", "AdminService/ListGames", by_query!(get, AdminService::list_games)),
+        ("statistics", "AuditService/GetStatistics", by_query!(get, Api::get_statistics)),
+        ("audits", "AuditService/ListAudits", by_query!(get, Api::list_audits)),
+        ("audits/{id}", "AuditService/GetAudit", by_id!(get, Api::get_audit, "audit_id")),
+        ("audits/{id}/bad-cycle", "AuditService/GetBadCycle", by_id!(get, Api::get_bad_cycle, "audit_id")),
+        ("audits/{id}/pardon", "AuditService/PardonAudits", by_id!(post, Api::pardon_audits, "audit_id")),
+        ("audits/{id}/pin", "AuditService/PinAudit", by_id!(post, Api::pin_audit, "audit_id")),
+        ("audits/{id}/export", "AuditService/ExportAudit", post(export)),
+        ("players", "AuditService/ListPlayers", by_query!(get, Api::list_players)),
+        ("players/suggestions", "AuditService/SuggestPlayers", by_query!(get, Api::suggest_players)),
+        ("labels", "AuditService/GetLabelOutcomes", by_query!(get, Api::get_label_outcomes)),
+        ("sessions", "AuditService/ListSessions", by_query!(get, Api::list_sessions)),
+        ("sessions/{id}", "AuditService/GetSession", by_id!(get, Api::get_session, "session_id")),
+        ("sessions/{id}/audits", "AuditService/RequestAudit", by_id!(post, Api::request_audit, "session_id")),
+        ("standing", "AuditService/GetStanding", by_query!(get, Api::get_standing)),
+        ("actions", "AuditService/ListActions", by_query!(get, Api::list_actions)),
+    ];
+    let (mut router, admission) = (Router::new(), Arc::new(Admission::by_game(limits)));
+    for (route, method, handler) in routes {
+        let state =
+            (Arc::clone(&guard), Arc::clone(&admission), Requirement::of(&format!("/spotcheck.v1.{method}")));
+        router = router.route(&format!("/api/v1/{route}"), handler.layer(from_fn_with_state(state, admit)));
+    }
+    router.with_state(api)
 }
 
-/// A case file holds keys and is logged, so it takes a `POST`, and with that an operator.
+/// Exporting a case file is logged as an action, so it takes a `POST`.
 async fn export(State(api): State<Api>, caller: Extension, Path(id): Path<String>) -> Response {
     let file = async { api.export_audit(request(caller, None, Some(("audit_id", id)))?).await };
     let headers = [
@@ -96,15 +102,14 @@ async fn export(State(api): State<Api>, caller: Extension, Path(id): Path<String
 }
 
 async fn admit(
-    State((guard, admission)): State<(Arc<Guard>, Arc<Admission>)>,
+    State((guard, admission, requirement)): State<(Arc<Guard>, Arc<Admission>, Requirement)>,
     mut request: Request,
     next: Next,
 ) -> Response {
-    let role = if request.method().is_safe() { Role::Viewer } else { Role::Operator };
     let (is_allowed, headers) = (guard.refuse_web_pages(&request), request.headers());
     let admitted = async {
         is_allowed?;
-        let caller = guard.caller(headers, Some(role)).await?;
+        let caller = guard.caller(headers, requirement.role()).await?;
         Ok::<_, Fault>((admission.enter_as(&caller)?, caller))
     };
     match admitted.await {

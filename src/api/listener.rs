@@ -109,7 +109,7 @@ impl Listener {
             };
             let Ok(place) = quota.take(peer, 1) else { continue };
             let conversation =
-                Conversation { router: router.clone(), peer, limits: self.limits, stop: stop.clone() };
+                ConnectionActivity { router: router.clone(), peer, limits: self.limits, stop: stop.clone() };
             let acceptor = self.tls.as_ref().map(|tls| tls.acceptor.clone());
             let port = Arc::clone(&port);
             connections.spawn(async move {
@@ -120,8 +120,10 @@ impl Listener {
                     Some(Accepted::Plain(stream)) => conversation.hold(stream).await,
                     Some(Accepted::Secure(stream)) => conversation.hold(stream).await,
                     Some(Accepted::LacksTls(stream)) => {
-                        let refusal =
-                            Conversation { router: handshake::refusal_of_plain_calls(), ..conversation };
+                        let refusal = ConnectionActivity {
+                            router: handshake::refusal_of_plain_calls(),
+                            ..conversation
+                        };
                         let _ = timeout(refusal.limits.request_timeout, refusal.hold(stream)).await;
                     }
                     None => {}
@@ -154,14 +156,14 @@ async fn accept(socket: &Either<TcpListener, UnixListener>) -> (Stream, Peer) {
     }
 }
 
-struct Conversation {
+struct ConnectionActivity {
     router: Router,
     peer: Peer,
     limits: Limits,
     stop: CancellationToken,
 }
 
-impl Conversation {
+impl ConnectionActivity {
     async fn hold(&self, stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) {
         let has_called = Arc::new(AtomicBool::new(false));
         let (router, peer, calls) = (self.router.clone(), self.peer, Arc::clone(&has_called));

@@ -10,6 +10,7 @@ mod json;
 pub(crate) mod layers;
 mod listener;
 mod quota;
+mod roles;
 pub(crate) mod server;
 mod shard;
 pub(crate) mod sidecar;

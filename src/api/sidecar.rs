@@ -23,7 +23,7 @@ use crate::{
     shard::{
         Target,
         connection::{attempt, note_failure},
-        courier::{Parcel, Receipt},
+        delivery::{QueuedCall, Receipt},
     },
     sidecar::Sidecar,
 };
@@ -138,17 +138,17 @@ impl Edge {
         &self,
         field: &str,
         items: Vec<T>,
-        parcel: fn(T) -> fault::Result<Parcel>,
+        call: fn(T) -> fault::Result<QueuedCall>,
     ) -> fault::Result<Vec<Refusal>> {
         convert::batch(field, &items)?;
-        let (mut parcels, mut refusals) = (Vec::with_capacity(items.len()), Vec::new());
+        let (mut calls, mut refusals) = (Vec::with_capacity(items.len()), Vec::new());
         for (index, item) in items.into_iter().enumerate() {
-            match parcel(item) {
-                Ok(parcel) => parcels.push(parcel),
+            match call(item) {
+                Ok(call) => calls.push(call),
                 Err(fault) => refusals.push(fault.refusal(index)),
             }
         }
-        self.0.accept(parcels).await.map(|()| refusals)
+        self.0.accept(calls).await.map(|()| refusals)
     }
 }
 
@@ -172,7 +172,7 @@ impl ShardService for Edge {
     async fn close_session(&self, request: Request<CloseSessionRequest>) -> Reply<CloseSessionResponse> {
         let is_late = convert::is_late_close(&request);
         let (counters, ending) = request.into_inner().try_into()?;
-        Ok(match self.0.accept_and_wait(Parcel::Close(counters, ending), is_late).await? {
+        Ok(match self.0.accept_and_wait(QueuedCall::Close(counters, ending), is_late).await? {
             Some(Receipt::Closed(challenges)) => CloseSessionResponse { challenges, is_spooled: false },
             _ => CloseSessionResponse { challenges: Vec::new(), is_spooled: true },
         }
@@ -184,7 +184,7 @@ impl ShardService for Edge {
         request: Request<SubmitCommitmentsRequest>,
     ) -> Reply<SubmitCommitmentsResponse> {
         let refusals =
-            self.batch("runs", request.into_inner().runs, |run| run.try_into().map(Parcel::Run)).await?;
+            self.batch("runs", request.into_inner().runs, |run| run.try_into().map(QueuedCall::Run)).await?;
         Ok(SubmitCommitmentsResponse { refusals }.into())
     }
 
@@ -203,14 +203,14 @@ impl ShardService for Edge {
     ) -> Reply<AcknowledgeChallengesResponse> {
         let items = request.into_inner().acknowledgements;
         let refusals = self
-            .batch("acknowledgements", items, |item| item.try_into().map(Parcel::Acknowledgement))
+            .batch("acknowledgements", items, |item| item.try_into().map(QueuedCall::Acknowledgement))
             .await?;
         Ok(AcknowledgeChallengesResponse { refusals }.into())
     }
 
     async fn relay_evidence(&self, request: Request<RelayEvidenceRequest>) -> Reply<RelayEvidenceResponse> {
         let chunk = required("chunk", request.into_inner().chunk)?.try_into()?;
-        self.0.accept(vec![Parcel::Chunk(Box::new(chunk))]).await?;
+        self.0.accept(vec![QueuedCall::Chunk(Box::new(chunk))]).await?;
         Ok(RelayEvidenceResponse {}.into())
     }
 
@@ -223,7 +223,7 @@ impl ShardService for Edge {
         // The spool may send it more than once.
         request.request_id =
             convert::request_id(&request.request_id)?.unwrap_or_else(uuid::Uuid::new_v4).to_string();
-        let audit = match self.0.accept_and_wait(Parcel::Request(request.into()), false).await? {
+        let audit = match self.0.accept_and_wait(QueuedCall::Request(request.into()), false).await? {
             Some(Receipt::Audit(audit)) => Some(*audit),
             _ => None,
         };

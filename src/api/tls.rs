@@ -12,7 +12,7 @@ use tokio_rustls::{
     },
 };
 
-use crate::proto::on_the_way::VERSION_1_ADVICE;
+use crate::proto::transport_errors::VERSION_1_ADVICE;
 
 pub(super) const RELOAD_INTERVAL: Duration = Duration::from_secs(1);
 

@@ -9,7 +9,7 @@ use super::{
     },
     output::{facts, print, time},
 };
-use crate::proto::{self, word::Word};
+use crate::proto::{self, short_name::ShortName};
 
 const HELD: &str = "this ruleset has since been held in trial, and may fail honest players";
 
@@ -37,7 +37,7 @@ impl Listing for proto::ListAuditsResponse {
             let state = audit
                 .verdict
                 .as_ref()
-                .map_or_else(|| format!("({})", audit.phase().word().to_lowercase()), outcome);
+                .map_or_else(|| format!("({})", audit.phase().short_name().to_lowercase()), outcome);
             let verdict = audit.verdict.unwrap_or_default();
             vec![
                 audit.id,
@@ -46,7 +46,7 @@ impl Listing for proto::ListAuditsResponse {
                 audit.player_id,
                 cycles(audit.from_cycle, audit.to_cycle),
                 state,
-                verdict.reason().some_word().unwrap_or_default().into(),
+                verdict.reason().specified_name().unwrap_or_default().into(),
                 verdict.rule,
                 verdict.cycle.map(|cycle| cycle.to_string()).unwrap_or_default(),
                 verdict.detail,
@@ -71,7 +71,7 @@ pub(super) fn outcome(verdict: &proto::Verdict) -> String {
         _ if is_in_doubt(verdict) => " (ruleset held)",
         _ => "",
     };
-    format!("{}{caution}", verdict.outcome().word())
+    format!("{}{caution}", verdict.outcome().short_name())
 }
 
 fn is_in_doubt(verdict: &proto::Verdict) -> bool {
@@ -87,8 +87,8 @@ pub(super) fn print_audit(audit: &proto::Audit, revisions: &[proto::Verdict]) ->
         ("Session", audit.session_id.clone()),
         ("Labels", audit.labels.join(", ")),
         ("Cycles", cycles(audit.from_cycle, audit.to_cycle)),
-        ("Origin", audit.origin().word().into()),
-        ("Phase", audit.phase().word().into()),
+        ("Origin", audit.origin().short_name().into()),
+        ("Phase", audit.phase().short_name().into()),
         ("Created", time(audit.create_time)),
         ("Delivered", time(audit.deliver_time)),
         ("Pinned", if audit.is_pinned { "yes".into() } else { String::new() }),
@@ -112,7 +112,7 @@ pub(super) fn explain(verdict: &proto::Verdict) -> String {
     };
     facts([
         ("Outcome", outcome(verdict)),
-        ("Reason", verdict.reason().some_word().unwrap_or_default().into()),
+        ("Reason", verdict.reason().specified_name().unwrap_or_default().into()),
         ("Cycles", cycles(verdict.from_cycle, verdict.to_cycle)),
         ("Ruleset", verdict.ruleset.clone()),
         ("Caution", if is_in_doubt(verdict) { HELD.into() } else { String::new() }),

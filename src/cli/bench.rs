@@ -12,8 +12,9 @@ use super::{
     remote::Credentials,
 };
 use crate::demo::bench::{
-    Figures, audit, hold, ingest, play,
-    rig::{Rig, Setup},
+    Figures, audit,
+    deployment::{Deployment, Setup},
+    hold, ingest, play,
 };
 
 #[derive(Args)]
@@ -112,7 +113,7 @@ impl Bench {
         Logging::errors_only().start()?;
         let interruption = process::interruption()?;
         let given = self.server.as_ref().map(|server| self.credentials.target(server)).transpose()?;
-        let rig = Rig::start(Setup {
+        let deployment = Deployment::start(Setup {
             given,
             database_url: self.database_url.clone(),
             replicas: self.replicas as usize,
@@ -122,7 +123,7 @@ impl Bench {
         .await?;
         let figures = tokio::select! {
             interrupted = interruption => return Err(interrupted.into()),
-            figures = self.measure(&rig) => figures?,
+            figures = self.run_on(&deployment) => figures?,
         };
         let rounded = figures.into_iter().map(|(name, value)| match value {
             100.0.. => (name.to_owned(), (value.round() as u64).into()),
@@ -136,7 +137,7 @@ impl Bench {
         }
     }
 
-    async fn measure(&self, rig: &Rig) -> std::io::Result<Figures> {
+    async fn run_on(&self, deployment: &Deployment) -> std::io::Result<Figures> {
         let sessions = |usual| self.sessions.unwrap_or(usual) as usize;
         let seconds = |usual| Duration::from_secs(self.seconds.unwrap_or(usual));
         match self.command {
@@ -160,17 +161,20 @@ impl Bench {
                     through_sidecar: sidecar,
                     with_baselines: baselines,
                 };
-                ingest::run(rig, &options).await
+                ingest::run(deployment, &options).await
             }
             Command::Audit { audit_cycle_length, preload, rounds: Rounds { rounds } } => {
                 let (sessions, round, rounds) = (sessions(200), seconds(10), rounds as usize);
-                audit::run(rig, &audit::Options { sessions, round, rounds, audit_cycle_length, preload })
-                    .await
+                audit::run(
+                    deployment,
+                    &audit::Options { sessions, round, rounds, audit_cycle_length, preload },
+                )
+                .await
             }
-            Command::Hold => hold::run(rig, seconds(60)).await,
+            Command::Hold => hold::run(deployment, seconds(60)).await,
             Command::Play { coverage, hold_snapshot: held_snapshot } => {
                 play::run(
-                    rig,
+                    deployment,
                     &play::Options {
                         sessions: sessions(20_000),
                         duration: seconds(120),

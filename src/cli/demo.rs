@@ -17,7 +17,7 @@ use crate::{
         layers::Limits,
         server::{Access, Config, Server},
     },
-    demo::{report::Report, script::Script},
+    demo::{report::Report, settings::Script},
     protocol::parameters::Parameters,
     service::{Scope, keys::MasterKey},
     shard::Target,

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use clap::Args;
 
 use super::process::duration;
-use crate::proto::{self, Outcome, Reason, word::Word};
+use crate::proto::{self, Outcome, Reason, short_name::ShortName};
 
 #[derive(Args)]
 pub(super) struct Filter {
@@ -23,10 +23,10 @@ pub(super) struct Filter {
     #[arg(long = "match", value_name = "ID")]
     match_id: Option<String>,
     /// Only with this outcome: passed, failed, suspect or inconclusive
-    #[arg(long, value_parser = word::<Outcome>)]
+    #[arg(long, value_parser = enum_value::<Outcome>)]
     outcome: Option<Outcome>,
     /// Only with this reason, such as rule-violation
-    #[arg(long, value_parser = word::<Reason>)]
+    #[arg(long, value_parser = enum_value::<Reason>)]
     reason: Option<Reason>,
     /// Only with a verdict under this ruleset
     #[arg(long)]
@@ -81,7 +81,7 @@ fn moment(text: &str) -> Result<prost_types::Timestamp> {
         .context("give a time such as 7d, 2026-03-01 or 2026-03-01T18:00:00Z")
 }
 
-pub(super) fn word<W: Word>(text: &str) -> Result<W> {
-    let word = W::from_word(&text.to_ascii_uppercase().replace('-', "_"));
-    word.some_word().map(|_| word).context("not a known value; --help names them")
+pub(super) fn enum_value<W: ShortName>(text: &str) -> Result<W> {
+    let value = W::from_short_name(&text.to_ascii_uppercase().replace('-', "_"));
+    value.specified_name().map(|_| value).context("not a known value; --help names them")
 }

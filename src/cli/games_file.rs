@@ -10,12 +10,12 @@ use anyhow::{Error, Result, anyhow, bail};
 use toml::de::{DeTable, DeValue};
 
 use super::{
-    process::{MAX_SECRET_BYTES, read_bytes},
-    text_file::{read_text, read_text_with_gaps},
+    files::{read_bytes, read_text, read_text_with_gaps},
+    process::MAX_SECRET_BYTES,
 };
 use crate::proto::{
-    self, Fault, MAX_MODULE_BYTES, convert, game::Game, ruleset::check_ruleset, webhook::check_webhook,
-    word::Word,
+    self, Fault, MAX_MODULE_BYTES, convert, game::Game, ruleset::check_ruleset, short_name::ShortName,
+    webhook::check_webhook,
 };
 
 const MAX_BYTES: u64 = 4 << 20;
@@ -164,12 +164,14 @@ impl GamesFile {
                     })?;
                     webhook.events = names.iter().map(|name| name.trim().to_ascii_lowercase()).collect();
                 }
-                "format" => match proto::WebhookFormat::from_word(&self.text(&entry)?.to_ascii_uppercase()) {
-                    proto::WebhookFormat::Unspecified => {
-                        return Err(self.error(&entry.key, r#"must be "standard", "discord" or "slack""#));
+                "format" => {
+                    match proto::WebhookFormat::from_short_name(&self.text(&entry)?.to_ascii_uppercase()) {
+                        proto::WebhookFormat::Unspecified => {
+                            return Err(self.error(&entry.key, r#"must be "standard", "discord" or "slack""#));
+                        }
+                        format => webhook.set_format(format),
                     }
-                    format => webhook.set_format(format),
-                },
+                }
                 _ => {
                     return Err(
                         self.error(&entry.key, format_args!("is not known; a webhook has {WEBHOOK_KEYS}"))
@@ -193,7 +195,7 @@ impl GamesFile {
         let mut ruleset = proto::Ruleset { name: table.name.clone(), ..Default::default() };
         for entry in self.entries(table, &Keys::Settings)? {
             match entry.name.as_str() {
-                "kind" => match proto::RulesKind::from_word(&self.text(&entry)?.to_ascii_uppercase()) {
+                "kind" => match proto::RulesKind::from_short_name(&self.text(&entry)?.to_ascii_uppercase()) {
                     proto::RulesKind::Unspecified => {
                         return Err(self.error(&entry.key, r#"must be "native", "grpc", "http" or "wasm""#));
                     }

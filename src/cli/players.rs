@@ -19,7 +19,7 @@ use super::{
 };
 use crate::{
     audit::flag::odds,
-    proto::{self, convert, word::Word},
+    proto::{self, convert, short_name::ShortName},
 };
 
 #[derive(Args)]
@@ -212,7 +212,8 @@ impl Listing for proto::ListSessionsResponse {
 
     fn rows(&self) -> Vec<Vec<String>> {
         let row = |it: proto::Session| {
-            let (ending, labels) = (it.ending().some_word().unwrap_or("(open)").into(), it.labels.join(", "));
+            let (ending, labels) =
+                (it.ending().specified_name().unwrap_or("(open)").into(), it.labels.join(", "));
             vec![
                 it.id,
                 time(it.open_time),

@@ -13,7 +13,7 @@ use clap::{Args, ValueEnum};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing_subscriber::EnvFilter;
 
-use super::{output::printable, text_file::read_text};
+use super::{files::read_text, output::printable};
 
 pub(super) const MAX_SECRET_BYTES: u64 = 1 << 20;
 
@@ -130,17 +130,6 @@ pub(super) fn secret(flag: &str, value: Option<&String>, file: Option<&Path>) ->
         }
         (value, None) => Ok(value.cloned()),
     }
-}
-
-/// Reads a file of at most `limit` bytes.
-pub(super) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    let read = std::fs::File::open(path)
-        .and_then(|file| io::Read::read_to_end(&mut io::Read::take(file, limit + 1), &mut bytes));
-    if read.with_context(|| format!("cannot read {}", path.display()))? as u64 > limit {
-        bail!("{} is larger than {limit} bytes", path.display());
-    }
-    Ok(bytes)
 }
 
 /// A time such as `90s` or `7d`.

@@ -11,7 +11,7 @@ use backon::{ConstantBuilder, Retryable};
 use clap::Args;
 use tonic::{Response, Status};
 
-use super::process::{read_bytes, secret};
+use super::{files::read_bytes, process::secret};
 use crate::{
     proto::{
         ErrorReason, Fault, MAX_REPLY_BYTES, admin_service_client::AdminServiceClient,

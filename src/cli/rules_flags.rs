@@ -5,7 +5,7 @@ use std::{path::PathBuf, sync::Arc};
 use anyhow::{Context, Result, bail};
 use clap::Args;
 
-use super::{games_file::GamesFile, process::read_bytes};
+use super::{files::read_bytes, games_file::GamesFile};
 use crate::{
     proto::{self, RulesKind, convert, ruleset::check_ruleset},
     protocol::replay::{Replay, RulesFault},

@@ -8,7 +8,7 @@ use super::{
     output::{print, print_message, table, time},
     remote::{Remote, call},
 };
-use crate::proto::{self, word::Word};
+use crate::proto::{self, short_name::ShortName};
 
 #[derive(Args)]
 pub(super) struct Rulesets {
@@ -61,7 +61,7 @@ async fn list(remote: &Remote) -> Result<()> {
     let row = |game: &proto::Game, it: &proto::Ruleset| {
         let held = it.hold_time.map(|_| format!("held since {}", time(it.hold_time)));
         let trial = held.unwrap_or_else(|| if it.trial { "yes" } else { "no" }.into());
-        [game.name.clone(), it.name.clone(), it.kind().word().to_lowercase(), it.build.clone(), trial]
+        [game.name.clone(), it.name.clone(), it.kind().short_name().to_lowercase(), it.build.clone(), trial]
     };
     let rows =
         reply.games.iter().flat_map(|game| game.rulesets.iter().map(move |ruleset| row(game, ruleset)));

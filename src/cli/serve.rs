@@ -13,10 +13,10 @@ use anyhow::{Context, Result, bail};
 use clap::Args;
 
 use super::{
+    files::read_text,
     limits::{LimitFlags, RetentionFlags},
     output::print,
     process::{self, Interrupted, Logging, duration},
-    text_file::read_text,
     tls::{HttpTls, PlayerTls, TrustedTls},
 };
 use crate::{

@@ -4,11 +4,11 @@ use anyhow::Result;
 use clap::{Args, Subcommand};
 
 use super::{
-    filter::word,
+    filter::enum_value,
     output::{print, print_message, table, time},
     remote::{Remote, call},
 };
-use crate::proto::{self, Role, word::Word};
+use crate::proto::{self, Role, short_name::ShortName};
 
 #[derive(Args)]
 pub(super) struct Tokens {
@@ -25,7 +25,7 @@ enum Command {
         /// Who will hold it
         name: String,
         /// What it may do: shard, viewer, operator or admin
-        #[arg(long, value_parser = word::<Role>)]
+        #[arg(long, value_parser = enum_value::<Role>)]
         role: Role,
         /// The one game that it reaches
         #[arg(long, required_unless_present = "all_games")]
@@ -63,7 +63,7 @@ impl Tokens {
                 let reply = call!(remote, admin.list_tokens(proto::ListTokensRequest {})).await?;
                 let row = |token: &proto::Token| {
                     let game = if token.game.is_empty() { "(all)" } else { &token.game };
-                    [&token.id, &token.name, token.role().word(), game, &time(token.create_time)]
+                    [&token.id, &token.name, token.role().short_name(), game, &time(token.create_time)]
                         .map(str::to_owned)
                 };
                 let rows = reply.tokens.iter().map(row);

@@ -7,12 +7,12 @@ use clap::{Args, Subcommand};
 
 use super::{
     audit_text::outcome,
-    filter::word,
+    filter::enum_value,
     names,
     output::{print, printable, time},
     remote::{Remote, call},
 };
-use crate::proto::{self, Outcome, reflect, word::Word};
+use crate::proto::{self, Outcome, reflect, short_name::ShortName};
 
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -32,7 +32,7 @@ enum Command {
         #[arg(long)]
         game: Option<String>,
         /// Only with these outcomes, such as failed,suspect
-        #[arg(long = "outcome", value_parser = word::<Outcome>, value_delimiter = ',', value_name = "OUTCOMES")]
+        #[arg(long = "outcome", value_parser = enum_value::<Outcome>, value_delimiter = ',', value_name = "OUTCOMES")]
         outcomes: Vec<Outcome>,
         /// Start with the oldest verdict that is still stored
         #[arg(long)]
@@ -78,7 +78,7 @@ impl Verdicts {
 
 fn line(verdict: &proto::Verdict) -> String {
     let (time, outcome, reason) =
-        (time(verdict.create_time), outcome(verdict), verdict.reason().some_word().unwrap_or_default());
+        (time(verdict.create_time), outcome(verdict), verdict.reason().specified_name().unwrap_or_default());
     let parts =
         [&time, &verdict.audit_id, &verdict.game, &verdict.player_id, &outcome, reason, &verdict.rule];
     printable(parts.join("  ").trim_end())

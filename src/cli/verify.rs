@@ -8,8 +8,9 @@ use serde_json::json;
 
 use super::{
     audit_text::explain,
+    files::read_bytes,
     output::{facts, print, print_json, printable},
-    process::{Disagreement, read_bytes},
+    process::Disagreement,
     rules_flags::RulesFlags,
 };
 use crate::{

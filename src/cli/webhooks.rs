@@ -7,7 +7,7 @@ use super::{
     output::{print, print_message, table},
     remote::{Remote, call},
 };
-use crate::proto::{self, word::Word};
+use crate::proto::{self, short_name::ShortName};
 
 #[derive(Args)]
 pub(super) struct Webhooks {
@@ -55,7 +55,7 @@ async fn list(remote: &Remote) -> Result<()> {
             game.name.clone(),
             it.name.clone(),
             it.host.clone(),
-            it.format().word().to_lowercase(),
+            it.format().short_name().to_lowercase(),
             it.events.join(", "),
         ]
     };

@@ -9,8 +9,8 @@ use super::{
 use crate::{
     protocol::{
         Cycle,
-        gate::{Commitment, Message},
         id::SessionId,
+        messages::{Commitment, Message},
         pass::Pass,
         recorder::Recorder,
         tag::Tag,

@@ -8,7 +8,7 @@ use super::Rng;
 
 /// How bad a link is. Times are in ticks, at 30 a second.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Weather {
+pub struct LinkQuality {
     /// The chance that a packet is lost.
     pub loss: f64,
     /// The chance that a packet arrives twice.
@@ -21,7 +21,7 @@ pub struct Weather {
     pub longest_stall: u64,
 }
 
-impl Weather {
+impl LinkQuality {
     /// A link with this loss, some repeats and reordering, and now and then a stall of up to 30 seconds.
     pub fn rough(loss: f64) -> Self {
         Self { loss, repeats: 0.05, jitter: 3, stalls: 0.0003, longest_stall: 900 }
@@ -30,19 +30,19 @@ impl Weather {
 
 /// One direction of a link.
 pub(crate) struct Link<T> {
-    weather: Weather,
+    quality: LinkQuality,
     /// Each with the tick of its arrival.
     packets: Vec<(u64, T)>,
     stalled_until: u64,
 }
 
 impl<T: Clone> Link<T> {
-    pub(crate) fn new(weather: Weather) -> Self {
-        Self { weather, packets: Vec::new(), stalled_until: 0 }
+    pub(crate) fn new(quality: LinkQuality) -> Self {
+        Self { quality, packets: Vec::new(), stalled_until: 0 }
     }
 
     pub(crate) fn send(&mut self, now: u64, rng: &mut Rng, packet: T) {
-        let Weather { loss, repeats, jitter, stalls, longest_stall } = self.weather;
+        let LinkQuality { loss, repeats, jitter, stalls, longest_stall } = self.quality;
         if now >= self.stalled_until && rng.random_bool(stalls) {
             self.stalled_until = now + rng.random_range(0..=longest_stall);
         }

@@ -3,14 +3,15 @@
 pub(crate) mod bench;
 pub(crate) mod bot;
 mod client;
-pub(crate) mod course;
-pub(crate) mod floor;
-pub(crate) mod guest;
+pub(crate) mod fleet;
 pub(crate) mod link;
+mod lockstep;
 pub(crate) mod pilot;
 pub(crate) mod report;
 pub(crate) mod script;
-mod turns;
+pub(crate) mod seated_bot;
+pub(crate) mod settings;
+pub(crate) mod shard_view;
 
 /// Its output for a seed is the same on every platform and in every release of `rand`.
 pub(crate) type Rng = rand::rngs::Xoshiro256PlusPlus;

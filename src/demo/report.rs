@@ -6,12 +6,12 @@ use serde::Serialize;
 
 use super::{
     bot::{Behaviour, Notes},
-    script::Script,
+    settings::Script,
 };
 use crate::{
-    proto::{self, Outcome, audit_service_client::AuditServiceClient, fault::Result, word::Word},
+    proto::{self, Outcome, audit_service_client::AuditServiceClient, fault::Result, short_name::ShortName},
     protocol::Cycle,
-    shard::{Connection, connection::insist},
+    shard::{Connection, connection::retry_until_answered},
 };
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -92,7 +92,8 @@ impl Report {
             let request = proto::GetSessionRequest {
                 session_id: player.session.map(|id| id.to_string()).unwrap_or_default(),
             };
-            let stored = insist(|| async { client.clone().get_session(request.clone()).await }).await?;
+            let stored =
+                retry_until_answered(|| async { client.clone().get_session(request.clone()).await }).await?;
             let session = stored.session.unwrap_or_default();
             let (served, committed) =
                 (session.counters.as_ref().map_or(0, |it| it.served), stored.last_stored_cycle);
@@ -114,13 +115,14 @@ impl Report {
             report.sessions.push(Summary {
                 player_id: player.id.clone(),
                 behaviour: player.behaviour.name(),
-                ending: session.ending().word(),
+                ending: session.ending().short_name(),
                 served,
                 committed,
                 first_cheat: player
                     .first_cheat(0, committed)
-                    .map(|(cycle, reason)| Fact { cycle, reason: reason.word() }),
-                first_failure: first_failure.map(|it| Fact { cycle: it.cycle(), reason: it.reason().word() }),
+                    .map(|(cycle, reason)| Fact { cycle, reason: reason.short_name() }),
+                first_failure: first_failure
+                    .map(|it| Fact { cycle: it.cycle(), reason: it.reason().short_name() }),
             });
             let candidates = report.example.iter().chain(first_failure);
             report.example = candidates.min_by_key(|verdict| verdict.rule != "collision").cloned();
@@ -138,7 +140,8 @@ pub(crate) async fn all_audits(
         proto::ListAuditsRequest { filter: Some(filter), page_size: 1000, page_token: String::new() };
     let mut audits = Vec::new();
     loop {
-        let page = insist(|| async { client.clone().list_audits(request.clone()).await }).await?;
+        let page =
+            retry_until_answered(|| async { client.clone().list_audits(request.clone()).await }).await?;
         audits.extend(page.audits);
         if page.next_page_token.is_empty() {
             return Ok(audits);

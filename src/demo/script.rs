@@ -4,12 +4,15 @@ use std::{convert::Infallible, io, time::Duration};
 
 use rand::{RngExt, SeedableRng};
 
-use super::{Rng, bot::Behaviour, floor::Floor, guest::Visit, link::Weather, report::Report, turns::Turns};
+use super::{
+    Rng, bot::Behaviour, fleet::Fleet, link::LinkQuality, lockstep::LockstepDriver, report::Report,
+    seated_bot::Visit, settings::Script,
+};
 use crate::{
     Event, Host, HostConfig,
     proto::{self, admin_service_client::AdminServiceClient, convert},
-    protocol::{Cycle, parameters::Parameters},
-    shard::{Target, connection::insist},
+    protocol::Cycle,
+    shard::{Target, connection::retry_until_answered},
     tunnel,
 };
 
@@ -20,18 +23,6 @@ const TICKS_PER_SECOND: u32 = 30;
 const LIVE_CYCLES: Cycle = 180 * TICKS_PER_SECOND as Cycle;
 /// The ticks between two calls when bots play as fast as they can.
 const TICKS_PER_TURN: u32 = 100;
-
-/// What to play.
-#[derive(Clone, Debug)]
-pub(crate) struct Script {
-    pub game: String,
-    pub players: usize,
-    pub cycles: Cycle,
-    pub coverage: f64,
-    pub loss: f64,
-    pub seed: u64,
-    pub parameters: Parameters,
-}
 
 /// Tunnel, under this name and policy.
 pub(crate) fn tunnel_game(name: &str, policy: proto::Policy) -> proto::ApplyGamesRequest {
@@ -57,17 +48,17 @@ impl Script {
         let connection = target.connect()?;
         let request = tunnel_game(&self.game, self.policy());
         let admin = AdminServiceClient::new(connection.clone());
-        insist(|| async { admin.clone().apply_games(request.clone()).await }).await?;
+        retry_until_answered(|| async { admin.clone().apply_games(request.clone()).await }).await?;
 
         let hosts = (0..HOSTS).map(|_| Host::new(self.host_config())).collect::<Result<_, _>>();
-        let mut floor = Floor::new(hosts.map_err(io::Error::other)?);
-        let mut turns = Turns::new(target, &floor.hosts)?;
-        self.play(&mut floor, &mut turns, progress).await.map_err(io::Error::other)?;
-        floor.hosts.iter().for_each(Host::shutdown);
-        while !floor.hosts.iter().all(Host::is_finished) {
-            turns.take().await;
+        let mut fleet = Fleet::new(hosts.map_err(io::Error::other)?);
+        let mut driver = LockstepDriver::new(target, &fleet.hosts)?;
+        self.play(&mut fleet, &mut driver, progress).await.map_err(io::Error::other)?;
+        fleet.hosts.iter().for_each(Host::shutdown);
+        while !fleet.hosts.iter().all(Host::is_finished) {
+            driver.step().await;
         }
-        Ok(Report::gather(self, connection, &floor.notes).await?)
+        Ok(Report::gather(self, connection, &fleet.notes).await?)
     }
 
     /// Plays match after match in real time, with the same players.
@@ -76,13 +67,13 @@ impl Script {
         let hosts = (0..HOSTS).map(|_| Host::connect(target.clone(), self.host_config()));
         let (hosts, mut rng) = (hosts.collect::<io::Result<Vec<_>>>()?, Rng::seed_from_u64(self.seed));
         loop {
-            let mut floor = Floor::new(hosts.clone());
-            self.seat_players(&mut floor, self.cycles.max(LIVE_CYCLES), &mut rng)
+            let mut fleet = Fleet::new(hosts.clone());
+            self.seat_players(&mut fleet, self.cycles.max(LIVE_CYCLES), &mut rng)
                 .map_err(io::Error::other)?;
-            while !floor.is_empty() {
+            while !fleet.is_empty() {
                 ticks.tick().await;
-                floor.tick().map_err(io::Error::other)?;
-                floor.events.clear();
+                fleet.tick().map_err(io::Error::other)?;
+                fleet.events.clear();
             }
         }
     }
@@ -96,11 +87,15 @@ impl Script {
         }
     }
 
-    fn seat_players(&self, floor: &mut Floor, cycles: Cycle, rng: &mut Rng) -> Result<(), crate::SetupError> {
+    fn seat_players(&self, fleet: &mut Fleet, cycles: Cycle, rng: &mut Rng) -> Result<(), crate::SetupError> {
         Behaviour::ALL.into_iter().cycle().take(self.players).try_for_each(|behaviour| {
-            let visit =
-                Visit { ruleset: RULESET, cycles, weather: Weather::rough(self.loss), seed: rng.random() };
-            floor.join(behaviour, visit).map(drop)
+            let visit = Visit {
+                ruleset: RULESET,
+                cycles,
+                quality: LinkQuality::rough(self.loss),
+                seed: rng.random(),
+            };
+            fleet.join(behaviour, visit).map(drop)
         })
     }
 
@@ -121,26 +116,31 @@ impl Script {
         }
     }
 
-    async fn play(&self, floor: &mut Floor, turns: &mut Turns, progress: impl Fn(u64)) -> anyhow::Result<()> {
+    async fn play(
+        &self,
+        fleet: &mut Fleet,
+        driver: &mut LockstepDriver,
+        progress: impl Fn(u64),
+    ) -> anyhow::Result<()> {
         let mut rng = Rng::seed_from_u64(self.seed);
-        self.seat_players(floor, self.cycles, &mut rng)?;
+        self.seat_players(fleet, self.cycles, &mut rng)?;
         // For each player, the cycle at which it moves to the other Host. Half of them never get there.
         let mut moves: Vec<_> = (0..self.players).map(|_| rng.random_range(1..=2 * self.cycles)).collect();
-        while !floor.is_empty() {
-            turns.take().await;
-            (0..TICKS_PER_TURN).try_for_each(|_| floor.tick())?;
+        while !fleet.is_empty() {
+            driver.step().await;
+            (0..TICKS_PER_TURN).try_for_each(|_| fleet.tick())?;
             for (index, cycle) in moves.iter_mut().enumerate() {
-                if floor.notes[index].committed >= *cycle {
+                if fleet.notes[index].committed >= *cycle {
                     *cycle = Cycle::MAX;
-                    floor.move_on(index)?;
+                    fleet.move_on(index)?;
                 }
             }
-            for event in floor.events.drain(..) {
+            for event in fleet.events.drain(..) {
                 if let Event::Unaudited(it) = event {
                     anyhow::bail!("{} has no session: {}", it.player_id, it.cause);
                 }
             }
-            progress(floor.notes.iter().map(|it| if it.has_left { self.cycles } else { it.committed }).sum());
+            progress(fleet.notes.iter().map(|it| if it.has_left { self.cycles } else { it.committed }).sum());
         }
         Ok(())
     }

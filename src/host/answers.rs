@@ -4,14 +4,15 @@ use std::collections::VecDeque;
 
 use super::{
     Millis,
-    frame::{FrameError, Outgoing},
+    error::FrameError,
+    frame::Outgoing,
     record::{FIRST_CREDIT, MAX_CHALLENGES, Record, bytes_to_send},
     wire::EvidencePiece,
 };
 use crate::protocol::{
     Cycle,
-    gate::Challenge,
     id::{AuditId, SessionId},
+    messages::Challenge,
     tag::TAG_BYTES,
 };
 
@@ -29,7 +30,7 @@ const LONGEST_PAUSE: Millis = 10_000;
 const SILENCE: Millis = 1000;
 pub(super) const PATIENCE: Millis = 120_000;
 
-pub(super) struct Asked {
+pub(super) struct OpenChallenge {
     pub challenge: Challenge,
     /// The first message after it, if it is of the session in play, and the client had to hold its cycles.
     pub binds_from: Option<Cycle>,
@@ -41,7 +42,7 @@ pub(super) struct Asked {
 #[derive(Default)]
 pub(super) struct Answers {
     /// Oldest first, which is the order of their answers.
-    pub asked: VecDeque<Asked>,
+    pub asked: VecDeque<OpenChallenge>,
     /// The next piece of each answer that has begun, in the same order.
     pub begun: VecDeque<EvidencePiece>,
     pub pieces: VecDeque<EvidencePiece>,
@@ -54,7 +55,7 @@ pub(super) struct Answers {
 
 impl Answers {
     pub(super) fn new(challenges: Vec<Challenge>, now: Millis) -> Self {
-        let asked = challenges.into_iter().map(|challenge| Asked {
+        let asked = challenges.into_iter().map(|challenge| OpenChallenge {
             challenge,
             binds_from: None,
             at: now,
@@ -81,7 +82,7 @@ impl Answers {
         }
         let has_room = !self.is_full();
         if self.asked.len() < MAX_CHALLENGES {
-            self.asked.push_back(Asked { challenge, binds_from, at: now, is_overdue: false });
+            self.asked.push_back(OpenChallenge { challenge, binds_from, at: now, is_overdue: false });
             out.write(Record::Challenge(challenge));
         }
         has_room
@@ -175,7 +176,7 @@ impl Answers {
 
     /// Whether the time of a player who was last heard from at `heard_at` should stand still.
     pub(super) fn deserves_pause(&self, now: Millis, heard_at: Millis) -> bool {
-        let is_frozen = |oldest: &Asked| now >= heard_at + SILENCE && now < oldest.at + PATIENCE;
+        let is_frozen = |oldest: &OpenChallenge| now >= heard_at + SILENCE && now < oldest.at + PATIENCE;
         self.asked.front().is_some_and(|oldest| now < self.busy_until || is_frozen(oldest))
     }
 }

@@ -1,8 +1,9 @@
 //! The Host's end of the two streams, and the greetings that begin and resume them.
 
 use super::{
-    frame::{Frame, FrameError, Greeting, Incoming, Outgoing, Sender},
-    record::Record,
+    error::FrameError,
+    frame::{Frame, Greeting, Incoming, Outgoing},
+    record::{Record, Sender},
     wire::MovingChannel,
 };
 

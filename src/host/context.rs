@@ -10,8 +10,8 @@ use std::{
 
 use super::{
     Millis,
+    config::HostConfig,
     event::{Event, SetupError},
-    handles::HostConfig,
 };
 use crate::protocol::{parameters::Parameters, tag::Tagger};
 

@@ -15,8 +15,8 @@ use super::{
     wire::{self, ExchangeRequest, ExchangeResponse},
 };
 use crate::protocol::{
-    gate::Challenge,
     id::{AuditId, SessionId},
+    messages::Challenge,
 };
 
 /// The time between two calls: while a player waits, while there is anything to say, and while there is not.
@@ -104,7 +104,7 @@ impl Exchange {
         let mut call = self.gather();
         let paused = self.seats.iter().map(|seat| lock(seat)).filter(|seat| seat.deserves_pause());
         let paused_player_ids = paused
-            .map(|seat| seat.joiner.player_id.clone())
+            .map(|seat| seat.identity.player_id.clone())
             .chain(self.cut_off.iter().cloned())
             .take(MAX_PAUSED)
             .collect();

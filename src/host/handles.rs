@@ -8,12 +8,15 @@ use std::{
 
 use super::{
     channel::Channel,
+    config::HostConfig,
     context::{Context, lock},
+    error::FrameError,
     event::{Event, SeatId, SetupError},
     exchange::{CallFailure, Exchange, SharedSeat},
-    frame::{FRAME_SIZES, FrameError, Frames},
+    frame::{FRAME_SIZES, Frames},
     record::MAX_MESSAGE_BYTES,
-    seat::{Joiner, SeatState},
+    seat::SeatState,
+    session::SeatIdentity,
     wire::MovingChannel,
 };
 use crate::protocol::{Cycle, handoff::Ending, id::SessionId, labels};
@@ -21,32 +24,6 @@ use crate::protocol::{Cycle, handoff::Ending, id::SessionId, labels};
 const MAX_ID_BYTES: usize = 256;
 /// A shard's id is its name, and a dash and a UUID.
 const MAX_NAME_BYTES: usize = MAX_ID_BYTES - 37;
-
-/// How to run a [`Host`]. A game's name converts into the defaults.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct HostConfig {
-    /// The game's name.
-    pub game: String,
-    /// What operators see this shard as. A random ending is added, so that each start has an id of its own.
-    pub name: String,
-    /// The largest frame in either direction, from 64 to 65,536 bytes. Default 1,024.
-    pub max_frame_bytes: usize,
-    /// How long a player waits for the service: to open its session before it plays unaudited, and to close it before it
-    /// is let go. Default 3 s.
-    pub service_timeout: Duration,
-}
-
-impl From<&str> for HostConfig {
-    fn from(game: &str) -> Self {
-        Self {
-            game: game.into(),
-            name: "host".into(),
-            max_frame_bytes: 1024,
-            service_timeout: Duration::from_secs(3),
-        }
-    }
-}
 
 /// The server's end of Spotcheck: it seats players, and gathers all that the service must hear into one call at a time.
 ///
@@ -132,13 +109,13 @@ impl Host {
         self.add(|id, context| {
             let fresh = MovingChannel { seat_key: context.random()[..8].into(), ..MovingChannel::default() };
             let channel = Channel::new(fresh, context.config.max_frame_bytes).expect("the key has 8 bytes");
-            let joiner = Joiner {
+            let identity = SeatIdentity {
                 player_id: player_id.into(),
                 ruleset: ruleset.into(),
                 match_id: match_id.into(),
                 labels,
             };
-            let mut seat = SeatState::new(id, context, joiner, channel);
+            let mut seat = SeatState::new(id, context, identity, channel);
             seat.open(state.into(), Vec::new());
             Ok(seat)
         })
@@ -196,7 +173,7 @@ impl Host {
         let answering = seats
             .iter()
             .map(|seat| lock(seat))
-            .filter_map(|mut it| it.cut_off().then(|| it.joiner.player_id.clone()));
+            .filter_map(|mut it| it.cut_off().then(|| it.identity.player_id.clone()));
         cut_off.extend(answering);
     }
 

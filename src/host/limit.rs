@@ -14,7 +14,7 @@ pub(super) struct Limit {
 }
 
 /// What a seat has to do about it.
-pub(super) enum Nearness {
+pub(super) enum LimitStatus {
     Far,
     /// This comes once, with about how many cycles are left.
     Near(Cycle),
@@ -22,21 +22,21 @@ pub(super) enum Nearness {
 }
 
 impl Limit {
-    /// Call it again after [`Nearness::Near`], since the limit may have been reached as well.
+    /// Call it again after [`LimitStatus::Near`], since the limit may have been reached as well.
     #[inline]
-    pub(super) fn check(&mut self, served: Cycle, parameters: &Parameters) -> Nearness {
-        let Some(max_cycles) = parameters.max_cycles() else { return Nearness::Far };
+    pub(super) fn check(&mut self, served: Cycle, parameters: &Parameters) -> LimitStatus {
+        let Some(max_cycles) = parameters.max_cycles() else { return LimitStatus::Far };
         // The rest is room for the cycles that the Player has yet to commit to and to report.
         let max_bytes = parameters.max_evidence_bytes() / 16 * 15;
         let (served, bytes) = (served.min(max_cycles), self.bytes.min(max_bytes));
         if !self.has_warned && (10 * served >= 9 * max_cycles || 10 * bytes >= 9 * max_bytes) {
             self.has_warned = true;
             let by_bytes = ((max_bytes - bytes) * served).checked_div(bytes).unwrap_or(Cycle::MAX);
-            Nearness::Near(by_bytes.min(max_cycles - served))
+            LimitStatus::Near(by_bytes.min(max_cycles - served))
         } else if served == max_cycles || bytes == max_bytes {
-            Nearness::Reached
+            LimitStatus::Reached
         } else {
-            Nearness::Far
+            LimitStatus::Far
         }
     }
 }

@@ -4,7 +4,9 @@
 
 mod answers;
 mod channel;
+pub(crate) mod config;
 mod context;
+pub(crate) mod error;
 pub(crate) mod event;
 pub(crate) mod exchange;
 pub(crate) mod frame;

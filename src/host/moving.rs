@@ -10,8 +10,8 @@ use super::{
     context::Context,
     event::{SeatId, SetupError},
     record::{MAX_CHALLENGES, Record},
-    seat::{Joiner, SeatState, Stage},
-    session::{HoldState, MAX_HOLDS, Session},
+    seat::{SeatState, Stage},
+    session::{HoldState, MAX_HOLDS, SeatIdentity, Session},
     wire::{self, MovingSeat},
 };
 use crate::protocol::{envelope::Envelope, gate::Grant, handoff::Counters};
@@ -25,10 +25,10 @@ impl SeatState {
         }
         self.answers.cut_piece();
         let mut moving = MovingSeat {
-            player_id: self.joiner.player_id.clone(),
-            ruleset: self.joiner.ruleset.clone(),
-            match_id: self.joiner.match_id.clone(),
-            labels: self.joiner.labels.clone(),
+            player_id: self.identity.player_id.clone(),
+            ruleset: self.identity.ruleset.clone(),
+            match_id: self.identity.match_id.clone(),
+            labels: self.identity.labels.clone(),
             channel: Some(self.channel.to_moving()),
             challenges: self.answers.asked.iter().map(|it| it.challenge.into()).collect(),
             answers: self.answers.begun.iter().cloned().collect(),
@@ -70,13 +70,13 @@ impl SeatState {
             && moving.evidence_credit < 1 << 53;
         let channel =
             Channel::new(moving.channel.filter(|_| is_consistent)?, context.config.max_frame_bytes)?;
-        let joiner = Joiner {
+        let identity = SeatIdentity {
             player_id: moving.player_id,
             ruleset: moving.ruleset,
             match_id: moving.match_id,
             labels: moving.labels,
         };
-        let (now, mut seat) = (context.now(), Self::new(id, context, joiner, channel));
+        let (now, mut seat) = (context.now(), Self::new(id, context, identity, channel));
         seat.answers =
             Answers::new(moving.challenges.iter().map(wire::Challenge::read).collect::<Option<_>>()?, now);
         seat.answers.begun = moving.answers.into();

@@ -5,16 +5,17 @@ use std::{collections::VecDeque, fmt, io};
 use sha2::{Digest, Sha256};
 
 use super::{
-    frame::{FRAME_SIZES, Frame, FrameError, Frames, Greeting, Incoming, Outgoing, Sender},
+    error::FrameError,
+    frame::{FRAME_SIZES, Frame, Frames, Greeting, Incoming, Outgoing},
     limit::SIZE_REPORTS,
-    record::{EVIDENCE_RECORD_BYTES, FIRST_CREDIT, MAX_CHALLENGES, Record, bytes_to_send},
+    record::{EVIDENCE_RECORD_BYTES, FIRST_CREDIT, MAX_CHALLENGES, Record, Sender, bytes_to_send},
     store::HistoryStore,
 };
 use crate::protocol::{
     Cycle, evidence,
-    gate::{Challenge, Commitment, Message},
     history::History,
     id::AuditId,
+    messages::{Challenge, Commitment, Message},
     pass::Pass,
     recorder::Recorder,
     tag::Tag,

@@ -2,11 +2,11 @@
 
 use prost::encoding::encode_varint;
 
-use super::frame::{FrameError, Sender};
+use super::error::FrameError;
 use crate::protocol::{
     Cycle,
-    gate::Challenge,
     id::{AuditId, SessionId},
+    messages::Challenge,
     tag::{TAG_BYTES, Tag},
 };
 
@@ -18,6 +18,14 @@ pub(super) const EVIDENCE_RECORD_BYTES: usize = 4 << 10;
 pub(crate) const FIRST_CREDIT: u64 = 8 << 10;
 /// The challenges that may wait for their answers at once.
 pub(super) const MAX_CHALLENGES: usize = 4096;
+
+/// Which end wrote a frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Sender {
+    Host = 0,
+    Player = 0x10,
+}
+
 /// No game allows a larger answer.
 const MAX_ANSWER_BYTES: u64 = 128 << 20;
 const NO_CYCLE: u64 = u64::MAX;

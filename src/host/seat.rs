@@ -7,31 +7,25 @@ use super::{
     answers::{Answers, PATIENCE},
     channel::Channel,
     context::Context,
+    error::FrameError,
     event::{Event, Left, NearLimit, SeatId, SetupError, Unaudited},
-    frame::{FrameError, Outgoing},
-    limit::Nearness,
+    frame::Outgoing,
+    limit::LimitStatus,
     record::Record,
-    session::{HoldState, MAX_HOLDS, Session, fail_hold},
+    session::{HoldState, MAX_HOLDS, SeatIdentity, Session, fail_hold},
     wire::{self, HoldReport, ItemResult, SessionReport},
 };
 use crate::protocol::{
     Cycle,
-    gate::{Challenge, Commitment, Gate, Grant},
+    gate::{Gate, Grant},
     handoff::{Counters, Ending},
+    messages::{Challenge, Commitment},
 };
 
 /// How long an interrupted player has to commit to the messages that it was served.
 const LAST_COMMITMENTS: Millis = 3000;
 /// The sessions that a seat keeps for the service, past which an outage costs it the oldest.
 const MAX_SESSIONS: usize = 16;
-
-/// Who sits in a seat.
-pub(super) struct Joiner {
-    pub player_id: String,
-    pub ruleset: String,
-    pub match_id: String,
-    pub labels: Vec<String>,
-}
 
 /// A session that has been asked for.
 pub(super) struct Opening {
@@ -53,7 +47,7 @@ pub(super) enum Stage {
 pub(super) struct SeatState {
     pub id: SeatId,
     pub context: Arc<Context>,
-    pub joiner: Joiner,
+    pub identity: SeatIdentity,
     pub stage: Stage,
     pub channel: Channel,
     pub answers: Answers,
@@ -71,14 +65,14 @@ fn in_play(sessions: &mut [Session]) -> Option<&mut Session> {
 }
 
 impl SeatState {
-    pub(super) fn new(id: SeatId, context: Arc<Context>, joiner: Joiner, channel: Channel) -> Self {
+    pub(super) fn new(id: SeatId, context: Arc<Context>, identity: SeatIdentity, channel: Channel) -> Self {
         let (now, hurry_until) = (context.now(), context.hurry());
         let (answers, stage, sessions) = (Answers::new(Vec::new(), now), Stage::Playing, Vec::new());
         let (opening, kept_from) = (None, None);
         Self {
             id,
             context,
-            joiner,
+            identity,
             stage,
             channel,
             answers,
@@ -165,12 +159,12 @@ impl SeatState {
             && let Some(Session { limit, gate, grant, unaudited: None, .. }) = in_play(&mut self.sessions)
         {
             match limit.check(gate.served(), &grant.parameters) {
-                Nearness::Far => break,
-                Nearness::Near(cycles_left) => {
-                    let player_id = self.joiner.player_id.clone();
+                LimitStatus::Far => break,
+                LimitStatus::Near(cycles_left) => {
+                    let player_id = self.identity.player_id.clone();
                     self.context.emit(Event::NearLimit(NearLimit { seat: self.id, player_id, cycles_left }));
                 }
-                Nearness::Reached => self.leave(Ending::Clean),
+                LimitStatus::Reached => self.leave(Ending::Clean),
             }
         }
     }
@@ -233,7 +227,7 @@ impl SeatState {
 
     pub(super) fn hold(&mut self, id: &str) -> Result<(), SetupError> {
         let Some((holds, served)) = self.holds() else {
-            fail_hold(id.into(), "the session had ended", &self.joiner, &self.context);
+            fail_hold(id.into(), "the session had ended", &self.identity, &self.context);
             return Ok(());
         };
         if holds.iter().any(|hold| hold.report.id == id) {
@@ -339,7 +333,12 @@ impl SeatState {
 
     fn cancel_opening(&mut self) {
         for hold in self.opening.take().into_iter().flat_map(|opening| opening.holds) {
-            fail_hold(hold.report.id, "the session ended before it had opened", &self.joiner, &self.context);
+            fail_hold(
+                hold.report.id,
+                "the session ended before it had opened",
+                &self.identity,
+                &self.context,
+            );
         }
     }
 
@@ -368,7 +367,7 @@ impl SeatState {
         let ending = self.sessions.last().and_then(|session| session.end.as_ref()?.ending).unwrap_or(ending);
         self.context.emit(Event::Left(Left {
             seat: self.id,
-            player_id: self.joiner.player_id.clone(),
+            player_id: self.identity.player_id.clone(),
             ending,
         }));
     }
@@ -391,7 +390,7 @@ impl SeatState {
             self.begin(None);
             cause.into_iter().for_each(|cause| self.announce_unaudited(cause));
         }
-        let sweep = |session: &mut Session| session.sweep(&self.joiner, &self.context);
+        let sweep = |session: &mut Session| session.sweep(&self.identity, &self.context);
         if self.sessions.iter_mut().map(sweep).filter(|&has_settled| has_settled).count() > 0 {
             self.hurry();
         }
@@ -402,7 +401,7 @@ impl SeatState {
     }
 
     fn announce_unaudited(&self, cause: &str) {
-        let (seat, player_id) = (self.id, self.joiner.player_id.clone());
+        let (seat, player_id) = (self.id, self.identity.player_id.clone());
         self.context.emit(Event::Unaudited(Unaudited { seat, player_id, cause: cause.into() }));
     }
 
@@ -424,15 +423,15 @@ impl SeatState {
 
     /// What it has to say, each with the request id of its session.
     pub(super) fn reports(&mut self, wants_news: bool) -> Vec<(String, SessionReport)> {
-        let (joiner, now) = (&self.joiner, self.context.now());
-        let report = |it: &mut Session| Some((it.report(wants_news, joiner, now)?, it.request_id.clone()));
+        let (identity, now) = (&self.identity, self.context.now());
+        let report = |it: &mut Session| Some((it.report(wants_news, identity, now)?, it.request_id.clone()));
         let join = self.opening.as_ref().map(|Opening { request_id, .. }| {
             let join = wire::OpenSessionRequest {
-                ruleset: joiner.ruleset.clone(),
-                player_id: joiner.player_id.clone(),
-                match_id: joiner.match_id.clone(),
+                ruleset: identity.ruleset.clone(),
+                player_id: identity.player_id.clone(),
+                match_id: identity.match_id.clone(),
                 request_id: request_id.clone(),
-                labels: joiner.labels.clone(),
+                labels: identity.labels.clone(),
             };
             (SessionReport { join: Some(join), ..SessionReport::default() }, request_id.clone())
         });
@@ -481,7 +480,7 @@ impl SeatState {
             }
             _ => return session.retry(),
         }
-        result.holds.into_iter().for_each(|hold| session.note_result(hold, &self.joiner, &self.context));
+        result.holds.into_iter().for_each(|hold| session.note_result(hold, &self.identity, &self.context));
         if let Some(counters) = &report.counters
             && result.progress == wire::STORED
             && has_all_challenges

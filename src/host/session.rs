@@ -8,14 +8,14 @@ use super::{
     event::{Event, HoldResult},
     limit::Limit,
     pace::Pace,
-    seat::Joiner,
     wire::{self, HoldReport, SessionReport},
 };
 use crate::protocol::{
     Cycle,
-    gate::{Challenge, Commitment, Gate, Grant, NotAccepted},
+    gate::{Gate, Grant, NotAccepted},
     handoff::{Counters, Ending},
     id::SessionId,
+    messages::{Challenge, Commitment},
     run::MAX_RUN_CYCLES,
     tag::{ClientKey, ServerKey},
 };
@@ -27,6 +27,14 @@ const MAX_RUNS: usize = 3;
 /// For how long the Host looks out for a better result of a hold that was not cleared.
 const FOLLOW_UP: Millis = 600_000;
 pub(super) const MAX_HOLDS: usize = 64;
+
+/// Who sits in a seat.
+pub(super) struct SeatIdentity {
+    pub player_id: String,
+    pub ruleset: String,
+    pub match_id: String,
+    pub labels: Vec<String>,
+}
 
 pub(super) struct Session {
     /// Names the session before it has opened, and its unaudited play if it has any.
@@ -189,7 +197,7 @@ impl Session {
     }
 
     /// Does what the time calls for. Returns whether that has made a hold due.
-    pub(super) fn sweep(&mut self, joiner: &Joiner, context: &Context) -> bool {
+    pub(super) fn sweep(&mut self, identity: &SeatIdentity, context: &Context) -> bool {
         let (now, counters) = (context.now(), self.gate.counters());
         let newly_committed = self.taken.committed + 1..=counters.committed;
         let settles =
@@ -205,7 +213,7 @@ impl Session {
         if self.unaudited.is_some() {
             let has_ended = self.end.is_some();
             for hold in self.holds.extract_if(.., |hold| has_ended || hold.report.to_cycle.is_some()) {
-                fail_hold(hold.report.id, "the play was not audited", joiner, context);
+                fail_hold(hold.report.id, "the play was not audited", identity, context);
             }
         }
         settles
@@ -220,7 +228,12 @@ impl Session {
         self.has_news || (wants_news && self.unaudited.is_none() && has_question())
     }
 
-    pub(super) fn report(&mut self, wants_news: bool, joiner: &Joiner, now: Millis) -> Option<SessionReport> {
+    pub(super) fn report(
+        &mut self,
+        wants_news: bool,
+        identity: &SeatIdentity,
+        now: Millis,
+    ) -> Option<SessionReport> {
         if !self.has_report(wants_news) {
             return None;
         }
@@ -228,8 +241,8 @@ impl Session {
         if let Some((since, first_cycle)) = self.unaudited {
             let unaudited = wire::UnauditedReport {
                 id: self.request_id.clone(),
-                player_id: joiner.player_id.clone(),
-                match_id: joiner.match_id.clone(),
+                player_id: identity.player_id.clone(),
+                match_id: identity.match_id.clone(),
                 age_ms: now - since,
                 length_ms: self.end.as_ref().map(|end| end.at.saturating_sub(since)),
                 cycles: self.gate.served() - first_cycle,
@@ -280,7 +293,7 @@ impl Session {
         }
     }
 
-    pub(super) fn note_result(&mut self, hold: wire::Hold, joiner: &Joiner, context: &Context) {
+    pub(super) fn note_result(&mut self, hold: wire::Hold, identity: &SeatIdentity, context: &Context) {
         let is_awaited = |it: &HoldState| it.report.id == hold.id && it.report.revision < hold.revision;
         let Some(place) = self.holds.iter().position(is_awaited) else { return };
         self.holds[place].report.revision = hold.revision;
@@ -288,12 +301,12 @@ impl Session {
         if hold.is_final {
             self.holds.remove(place);
         }
-        context.emit(Event::HoldResult(HoldResult::new(hold, &joiner.player_id)));
+        context.emit(Event::HoldResult(HoldResult::new(hold, &identity.player_id)));
     }
 }
 
 /// Gives a result to a hold that the service will never hear of.
-pub(super) fn fail_hold(id: String, detail: &str, joiner: &Joiner, context: &Context) {
+pub(super) fn fail_hold(id: String, detail: &str, identity: &SeatIdentity, context: &Context) {
     let hold = wire::Hold { id, detail: detail.into(), ..wire::Hold::default() };
-    context.emit(Event::HoldResult(HoldResult::new(hold, &joiner.player_id)));
+    context.emit(Event::HoldResult(HoldResult::new(hold, &identity.player_id)));
 }

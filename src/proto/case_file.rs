@@ -26,10 +26,10 @@ const ENVELOPE: Envelope = Envelope { magic: *b"SPOTCASE", version: 1 };
 pub(crate) struct Replayed {
     pub finding: Finding,
     /// The cycle that the finding names, if the evidence has it.
-    pub scene: Option<Scene>,
+    pub scene: Option<BadCycleDetails>,
 }
 
-pub(crate) struct Scene {
+pub(crate) struct BadCycleDetails {
     pub payload: Vec<u8>,
     pub diff: Vec<u8>,
     /// If the rules get that far.
@@ -99,7 +99,7 @@ impl CaseFile {
                 _ => (None, None),
             };
             let before = (index > 0).then(|| replayer.describe(&evidence, cycle - 1)).flatten();
-            Some(Scene {
+            Some(BadCycleDetails {
                 payload: step.payload.into(),
                 diff: step.diff.into(),
                 before,

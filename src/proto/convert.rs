@@ -11,8 +11,9 @@ use crate::{
     protocol::{
         MAX_CYCLE, VERSION,
         chunk::{Chunk, MAX_CHUNK_BYTES},
-        gate::{Acknowledgement, Challenge, Grant},
+        gate::Grant,
         handoff::{Counters, Ending},
+        messages::{Acknowledgement, Challenge},
         parameters::{InvalidParameters, Parameters},
         pass::OwedChallenge,
         run::{InvalidRun, Run},

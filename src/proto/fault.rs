@@ -5,7 +5,7 @@ use std::{collections::HashMap, fmt::Display, time::Duration};
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
-use super::{ErrorReason, Refusal, on_the_way};
+use super::{ErrorReason, Refusal, transport_errors};
 
 const DOMAIN: &str = "spotcheck";
 const REASON_PREFIX: &str = "ERROR_REASON_";
@@ -114,7 +114,8 @@ impl From<Status> for Fault {
     fn from(status: Status) -> Self {
         let details = status.get_error_details();
         let Some(info) = details.error_info().filter(|info| info.domain == DOMAIN) else {
-            return on_the_way::explain(&status);
+            let (reason, message) = transport_errors::explain(&status);
+            return Self::new(reason, message);
         };
         Self {
             reason: ErrorReason::from_str_name(&format!("{REASON_PREFIX}{}", info.reason))

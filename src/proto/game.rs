@@ -5,7 +5,8 @@ use std::{collections::BTreeMap, ops::RangeInclusive, time::Duration};
 use super::{
     convert,
     fault::{Fault, Result},
-    ruleset::{check_ruleset, within},
+    ruleset::check_ruleset,
+    settings::{check_name, duration, share, within},
     webhook::{MAX_WEBHOOKS, check_webhook},
 };
 use crate::{
@@ -14,11 +15,9 @@ use crate::{
     protocol::parameters::Parameters,
 };
 
-const MAX_NAME_BYTES: usize = 64;
 const MAX_RULESETS_PER_CALL: usize = 1000;
 const CYCLE_RATES: RangeInclusive<u32> = 1..=1_000_000;
 const MAX_BUDGET: u64 = 1 << 50;
-const DURATIONS: RangeInclusive<Duration> = Duration::from_millis(100)..=Duration::from_hours(7 * 24);
 
 #[derive(Clone, Debug)]
 pub(crate) struct Game {
@@ -165,34 +164,4 @@ impl Policy {
         }
         (self.evidence_budget as f64 / full_bandwidth).max(self.coverage_floor).min(self.coverage)
     }
-}
-
-pub(crate) fn check_name(name: &str) -> Result<()> {
-    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
-    if (1..=MAX_NAME_BYTES).contains(&name.len()) && name.bytes().all(is_allowed) {
-        return Ok(());
-    }
-    Err(Fault::invalid(
-        "name",
-        format_args!("must be 1 to {MAX_NAME_BYTES} ASCII letters, digits, '.', '_' or '-'"),
-    ))
-}
-
-pub(crate) fn share(field: &str, value: f64) -> Result<f64> {
-    if (0.0..=1.0).contains(&value) {
-        return Ok(value);
-    }
-    Err(Fault::invalid(field, format_args!("is {value}, and must be from 0 to 1")))
-}
-
-pub(super) fn duration(
-    field: &str,
-    value: Option<prost_types::Duration>,
-    usual: Duration,
-) -> Result<Duration> {
-    let value = value.map_or(Some(usual), convert::span);
-    let value = value.filter(|value| DURATIONS.contains(value));
-    // The database keeps microseconds at best.
-    let whole_milliseconds = |value: Duration| Duration::from_millis(value.as_millis() as u64);
-    value.map(whole_milliseconds).ok_or_else(|| Fault::invalid(field, "must be from 100 ms to 7 days"))
 }

@@ -14,15 +14,17 @@ pub(crate) mod exchange;
 pub(crate) mod fault;
 #[cfg(feature = "server")]
 pub(crate) mod game;
-pub(crate) mod on_the_way;
 #[cfg(feature = "server")]
 pub(crate) mod reflect;
 #[cfg(feature = "server")]
 pub(crate) mod ruleset;
 #[cfg(feature = "server")]
-pub(crate) mod webhook;
+pub(crate) mod settings;
 #[cfg(feature = "server")]
-pub(crate) mod word;
+pub(crate) mod short_name;
+pub(crate) mod transport_errors;
+#[cfg(feature = "server")]
+pub(crate) mod webhook;
 
 #[allow(missing_docs, clippy::large_enum_variant)]
 mod generated {

@@ -1,13 +1,13 @@
 //! Rulesets: checking one, and the defaults and limits of its settings.
 
-use std::{fmt::Display, ops::RangeInclusive, time::Duration};
+use std::{ops::RangeInclusive, time::Duration};
 
 use sha2::{Digest, Sha256};
 
 use super::{
     RulesKind, convert,
     fault::{Fault, Result},
-    game::{check_name, duration},
+    settings::{check_name, duration, within},
 };
 use crate::{
     proto,
@@ -119,16 +119,4 @@ pub(crate) fn check_ruleset(ruleset: &mut proto::Ruleset) -> Result<()> {
         }
     }
     ruleset.check_settings()
-}
-
-pub(super) fn within<T: PartialOrd + Display>(
-    field: &str,
-    value: Option<T>,
-    limits: RangeInclusive<T>,
-) -> Result<()> {
-    let Some(value) = value.filter(|value| !limits.contains(value)) else { return Ok(()) };
-    Err(Fault::invalid(
-        field,
-        format_args!("is {value}, and must be from {} to {}", limits.start(), limits.end()),
-    ))
 }

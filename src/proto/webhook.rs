@@ -6,7 +6,7 @@ use http::Uri;
 use super::{
     Webhook, WebhookFormat,
     fault::{Fault, Result},
-    game::check_name,
+    settings::check_name,
 };
 
 pub(crate) const MAX_WEBHOOKS: usize = 16;

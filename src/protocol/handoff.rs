@@ -2,8 +2,8 @@
 
 use super::{
     Cycle, MAX_CYCLE,
-    gate::{Challenge, Delivery},
     id::SessionId,
+    messages::{Challenge, Delivery},
     parameters::Parameters,
 };
 

@@ -8,8 +8,8 @@ use super::{
     Cycle, MAX_CYCLE,
     envelope::{Envelope, InvalidFile},
     evidence::{self, Evidence, Step},
-    gate::{Challenge, Message},
     id::SessionId,
+    messages::{Challenge, Message},
     parameters::Parameters,
 };
 

@@ -15,6 +15,7 @@ pub(crate) mod id;
 pub(crate) mod judge;
 pub(crate) mod labels;
 pub(crate) mod ledger;
+pub(crate) mod messages;
 pub(crate) mod parameters;
 pub(crate) mod pass;
 pub(crate) mod recorder;

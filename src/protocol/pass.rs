@@ -1,7 +1,7 @@
 //! What a shard hands to the player when a session opens.
 
 use super::{
-    chunk::Answer, evidence, gate::Challenge, history::History, id::SessionId, parameters::Parameters,
+    chunk::Answer, evidence, history::History, id::SessionId, messages::Challenge, parameters::Parameters,
     tag::ClientKey,
 };
 

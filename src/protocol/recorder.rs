@@ -8,8 +8,8 @@ use std::{
 use super::{
     Cycle,
     chunk::Answer,
-    gate::{Challenge, Commitment, Message},
     history::History,
+    messages::{Challenge, Commitment, Message},
     pass::Pass,
     tag::{Tag, Tagger},
 };

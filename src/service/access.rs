@@ -11,8 +11,8 @@ use crate::{
     proto::{
         self, ErrorReason, Role, convert,
         fault::{Fault, Result},
-        game::check_name,
-        word::Word,
+        settings::check_name,
+        short_name::ShortName,
     },
     store::{games, sessions::Session, tokens},
 };
@@ -181,7 +181,7 @@ impl Service {
 }
 
 fn with_action(token: proto::Token, action: proto::Action) -> (proto::Token, Vec<proto::Action>) {
-    let detail = format!("{} token {} ({})", token.role().word(), token.name, token.id);
+    let detail = format!("{} token {} ({})", token.role().short_name(), token.name, token.id);
     let action = proto::Action { game: token.game.clone(), detail, ..action };
     (token, vec![action])
 }

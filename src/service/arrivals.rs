@@ -18,7 +18,7 @@ use super::{
     Scope, Service,
     group::MAX_MEMBER_BYTES,
     hold_states::WantedStates,
-    verdicts::{self, Grounds, Ruling},
+    verdicts::{self, ExaminedInputs, PendingVerdict},
     watchdog,
 };
 use crate::{
@@ -126,8 +126,8 @@ impl Service {
             {
                 let event = Event::Examined(examination.into());
                 let effects = self.step(&mut stored, event.clone())?;
-                let grounds = Grounds { commitments, packed: Some(packed) };
-                let (id, ruling) = (stored.id, Ruling::new(stored, effects, Some(grounds.into())));
+                let grounds = ExaminedInputs { commitments, packed: Some(packed) };
+                let (id, ruling) = (stored.id, PendingVerdict::new(stored, effects, Some(grounds.into())));
                 judged.extend(ruling.packed().is_some().then_some((id, ruling, event)));
             }
         }

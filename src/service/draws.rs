@@ -8,7 +8,7 @@ use uuid::Uuid;
 use super::{Service, coverage::PlayerKey, unaudited::record_play_beyond_limit};
 use crate::{
     audit::Audit,
-    proto::{self, fault::Result, game::Game, word::Word},
+    proto::{self, fault::Result, game::Game, short_name::ShortName},
     protocol::{
         draw::{self, Stretch},
         handoff::{Counters, Ending},
@@ -119,7 +119,7 @@ impl Service {
 
     pub(super) fn count_draws(&self, drawn: &[(String, i64)]) {
         for (game, cycles) in drawn {
-            self.metrics.audits.with_label_values(&[game, proto::Origin::Random.word()]).inc();
+            self.metrics.audits.with_label_values(&[game, proto::Origin::Random.short_name()]).inc();
             self.metrics.cycles_drawn.with_label_values(&[game]).inc_by(*cycles as u64);
             self.pulse.nudge();
         }

@@ -59,7 +59,7 @@ pub(super) struct WholeAnswer {
 }
 
 /// What became of a [`WholeAnswer`].
-pub(super) enum Shortcut {
+pub(super) enum ArrivalResult {
     /// With the name of its game.
     Stored(String),
     /// It is not its audit's first upload, or something is wrong with it, so it has to take the long way.
@@ -96,7 +96,11 @@ impl Service {
     }
 
     /// Gives `None` for an answer whose audit somebody else is writing.
-    async fn store_whole(&self, db: &mut Db, answers: &[Arc<WholeAnswer>]) -> Result<Vec<Option<Shortcut>>> {
+    async fn store_whole(
+        &self,
+        db: &mut Db,
+        answers: &[Arc<WholeAnswer>],
+    ) -> Result<Vec<Option<ArrivalResult>>> {
         let mut audits =
             self.load_audits(db, &answers.iter().map(|it| it.chunk.audit).collect::<Vec<_>>()).await?;
         let (mut results, mut accepted): (Vec<_>, Vec<_>) =
@@ -117,7 +121,7 @@ impl Service {
                     self.step(&mut stored, Event::Uploaded(audit::Upload::Complete))?;
                     accepted.push((place, stored));
                 }
-                None => results[place] = Some(Shortcut::Refused),
+                None => results[place] = Some(ArrivalResult::Refused),
             }
         }
         let saved =
@@ -125,7 +129,7 @@ impl Service {
         let mut chunks = Vec::new();
         for ((place, stored), _) in accepted.into_iter().zip(saved).filter(|(_, is_saved)| *is_saved) {
             chunks.push(&*answers[place].chunk);
-            results[place] = Some(Shortcut::Stored(stored.session.game));
+            results[place] = Some(ArrivalResult::Stored(stored.session.game));
         }
         uploads::add_first_and_whole(db, &chunks).await.map(|()| results)
     }
@@ -149,8 +153,8 @@ impl Service {
                 self.store.evidence.transaction(alone).await?.pop().flatten()
             };
             match shortcut {
-                Some(Shortcut::Stored(game)) => return Ok(Some(game)),
-                Some(Shortcut::Refused) => break,
+                Some(ArrivalResult::Stored(game)) => return Ok(Some(game)),
+                Some(ArrivalResult::Refused) => break,
                 None => sleep(SHORTCUT_PAUSE).await,
             }
         }

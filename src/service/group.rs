@@ -10,7 +10,7 @@ use crate::{
         ErrorReason,
         fault::{Fault, Result},
     },
-    store::turns::Turns,
+    store::fair_queue::FairQueue,
 };
 
 /// A larger write gains nothing from a group, and would slow it.
@@ -20,7 +20,7 @@ pub(super) const MAX_MEMBER_BYTES: usize = 128 << 10;
 pub(super) struct Groups<Item, Output> {
     max_members: usize,
     /// A member has a turn for as long as it is in the channel, which bounds the channel.
-    turns: Turns,
+    turns: FairQueue,
     sender: mpsc::UnboundedSender<(Item, Member<Output>)>,
     receiver: Mutex<mpsc::UnboundedReceiver<(Item, Member<Output>)>>,
 }
@@ -36,7 +36,7 @@ pub(super) struct Members<Output>(Vec<Member<Output>>);
 impl<Item, Output> Groups<Item, Output> {
     pub(super) fn new(max_members: usize) -> Self {
         let (sender, receiver) = mpsc::unbounded_channel();
-        Self { max_members, turns: Turns::new(max_members), sender, receiver: Mutex::new(receiver) }
+        Self { max_members, turns: FairQueue::new(max_members), sender, receiver: Mutex::new(receiver) }
     }
 
     /// Returns `None` if the group has left the item out, and has written nothing for it.

@@ -13,7 +13,7 @@ use crate::{
     proto::{
         self, ErrorReason, HoldReport, Origin, convert,
         fault::{Fault, Result},
-        word::Word,
+        short_name::ShortName,
     },
     protocol::{Cycle, handoff::Counters, id::AuditId, parameters::Parameters},
     store::{
@@ -129,7 +129,7 @@ impl Service {
             review(db, &session, locked).await.map(|()| (refused, parts.len()))
         };
         let (refused, parts) = self.store.control.transaction(advance).await?;
-        self.metrics.audits.with_label_values(&[&game.name, Origin::Shard.word()]).inc_by(parts as u64);
+        self.metrics.audits.with_label_values(&[&game.name, Origin::Shard.short_name()]).inc_by(parts as u64);
         Ok(refused)
     }
 

@@ -54,14 +54,14 @@ const CACHED_SESSIONS: usize = 250_000;
 
 pub(super) struct Ingest {
     /// What never changes about a session, so that a run costs no read.
-    sessions: Cache<SessionId, Arc<Known>>,
+    sessions: Cache<SessionId, Arc<CachedSession>>,
     room: Arc<Semaphore>,
     sender: mpsc::Sender<Batch>,
     receiver: Mutex<mpsc::Receiver<Batch>>,
     started: Instant,
 }
 
-pub(super) struct Known {
+pub(super) struct CachedSession {
     pub game: Box<str>,
     pub player: PlayerKey,
     parameters: Parameters,
@@ -243,9 +243,9 @@ impl Service {
         Ok(())
     }
 
-    pub(super) fn remember_session(&self, session: &Session, is_just_opened: bool) -> Arc<Known> {
+    pub(super) fn remember_session(&self, session: &Session, is_just_opened: bool) -> Arc<CachedSession> {
         let (parameters, draw_key) = (session.parameters, self.keyring.draw_key(session));
-        let known = Arc::new(Known {
+        let known = Arc::new(CachedSession {
             game: session.game.as_str().into(),
             player: PlayerKey::new(&session.game, &session.player_id),
             parameters,
@@ -266,12 +266,12 @@ impl Service {
         self.ingest.sessions.clear();
     }
 
-    pub(super) async fn ingest_session(&self, scope: &Scope, id: SessionId) -> Result<Arc<Known>> {
+    pub(super) async fn ingest_session(&self, scope: &Scope, id: SessionId) -> Result<Arc<CachedSession>> {
         let known = self.ingest_sessions(vec![Some(id)]).await?.pop().flatten();
         known.filter(|known| scope.covers(&known.game)).ok_or_else(session_not_found)
     }
 
-    async fn ingest_sessions(&self, ids: Vec<Option<SessionId>>) -> Result<Vec<Option<Arc<Known>>>> {
+    async fn ingest_sessions(&self, ids: Vec<Option<SessionId>>) -> Result<Vec<Option<Arc<CachedSession>>>> {
         let mut known: Vec<_> = ids.iter().map(|id| self.ingest.sessions.get(id.as_ref()?)).collect();
         let missing: Vec<_> =
             ids.iter().zip(&known).filter_map(|(id, known)| id.filter(|_| known.is_none())).collect();
@@ -287,7 +287,11 @@ impl Service {
     }
 }
 
-fn admit(scope: &Scope, run: Result<Run>, known: Option<Arc<Known>>) -> Result<(Run, Arc<Known>)> {
+fn admit(
+    scope: &Scope,
+    run: Result<Run>,
+    known: Option<Arc<CachedSession>>,
+) -> Result<(Run, Arc<CachedSession>)> {
     let run = run?;
     let known = known.filter(|known| scope.covers(&known.game)).ok_or_else(session_not_found)?;
     run.fits(&known.parameters)?;

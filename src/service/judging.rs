@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use super::{
     Service,
     requests::anchor,
-    verdicts::{Grounds, Ruling},
+    verdicts::{ExaminedInputs, PendingVerdict},
     watchdog,
 };
 use crate::{
@@ -60,7 +60,7 @@ impl Service {
                     grounds = Some(Arc::new(read));
                     Event::Examined(examination.into())
                 }
-                _ => return self.save_ruling(Ruling::new(stored, effects, grounds), event).await,
+                _ => return self.save_ruling(PendingVerdict::new(stored, effects, grounds), event).await,
             };
         }
     }
@@ -73,7 +73,7 @@ impl Service {
         self.store.work.run(find).await.map(Event::StartFound)
     }
 
-    async fn examine(&self, job: &Job, plan: Plan) -> Result<(Examination, Grounds)> {
+    async fn examine(&self, job: &Job, plan: Plan) -> Result<(Examination, ExaminedInputs)> {
         let duty = self.in_context(&job.stored, |context| context.duty(&job.stored.audit))?;
         let mut commitments = self.commitments(job, job.seams.clone()).await?;
         let has_readable_answer = job.answers.iter().any(|it| it.1 <= duty.parameters.max_evidence_bytes());
@@ -120,7 +120,7 @@ impl Service {
         }
         Ok((
             Examination { news: job.stored.audit.news, commitments: commitments.facts(&duty), answer },
-            Grounds { commitments, packed },
+            ExaminedInputs { commitments, packed },
         ))
     }
 

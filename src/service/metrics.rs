@@ -3,7 +3,7 @@
 use prometheus::{GaugeVec, HistogramOpts, HistogramVec, IntCounterVec, Opts, Registry, core::Collector};
 
 use crate::{
-    proto::{self, word::Word},
+    proto::{self, short_name::ShortName},
     protocol::verdict::Reason,
 };
 
@@ -12,9 +12,9 @@ const SECONDS: [f64; 16] =
 
 /// A registry that makes the metrics which it holds.
 #[derive(Clone, Default)]
-pub(crate) struct Instruments(Registry);
+pub(crate) struct MetricRegistry(Registry);
 
-impl Instruments {
+impl MetricRegistry {
     pub(crate) fn counter(&self, name: &str, help: &str, labels: &[&str]) -> IntCounterVec {
         self.add(IntCounterVec::new(Opts::new(name, help), labels))
     }
@@ -40,7 +40,7 @@ impl Instruments {
 }
 
 pub(crate) struct Metrics {
-    pub instruments: Instruments,
+    pub instruments: MetricRegistry,
     pub sessions_opened: IntCounterVec,
     pub sessions_ended: IntCounterVec,
     pub sessions_unaudited: IntCounterVec,
@@ -75,7 +75,7 @@ pub(crate) struct Metrics {
 
 impl Metrics {
     pub(super) fn new() -> Self {
-        let it = Instruments::default();
+        let it = MetricRegistry::default();
         Self {
             sessions_opened: it.counter("spotcheck_sessions_opened_total", "Sessions opened.", &["game"]),
             sessions_ended: it.counter(
@@ -237,8 +237,10 @@ impl Metrics {
         ["true", "false"].into_iter().for_each(|it| _ = self.hold_results.with_label_values(&[game, it]));
         self.verdicts.with_label_values(&[game, "PASSED", "", "false"]);
         for &reason in Reason::ALL {
-            let (outcome, reason) =
-                (proto::Outcome::from(reason.outcome()).word(), proto::Reason::from(reason).word());
+            let (outcome, reason) = (
+                proto::Outcome::from(reason.outcome()).short_name(),
+                proto::Reason::from(reason).short_name(),
+            );
             self.verdicts.with_label_values(&[game, outcome, reason, "false"]);
         }
     }

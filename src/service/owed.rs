@@ -2,13 +2,15 @@
 
 use std::time::Duration;
 
-use super::{Service, draws::Drawn, retention::first_id_since, watch::challenge_of};
+use super::{Service, draws::Drawn, watch::challenge_of};
 use crate::{
     audit::{Effect, Event},
     proto::{self, fault::Result},
-    protocol::{gate::Challenge, id::AuditId, pass::OwedChallenge},
+    protocol::{id::AuditId, messages::Challenge, pass::OwedChallenge},
     store::{
-        Db, owed,
+        Db,
+        id::first_id_since,
+        owed,
         sessions::{self, Session},
         states::find,
     },

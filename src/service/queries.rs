@@ -6,14 +6,16 @@ use futures_util::Stream;
 use prost::Message;
 use uuid::Uuid;
 
-use super::{Scope, Service, audit_not_found, retention::first_id_at};
+use super::{Scope, Service, audit_not_found};
 use crate::{
     proto::{
         self, ErrorReason, convert,
         cursor::Cursors,
         fault::{Fault, Result},
     },
-    store::{audits, commitments, feed, filter::Filter, labels, lookback::Lookback, sessions},
+    store::{
+        audits, commitments, feed, filter::Filter, id::first_id_at, labels, lookback::Lookback, sessions,
+    },
 };
 
 const USUAL_PAGE: usize = 100;

@@ -12,7 +12,7 @@ use super::{Scope, Service, Uploader, arrivals::Arrival};
 use crate::{
     proto::{self, ItemResult, Progress, fault::Result},
     protocol::{chunk::Chunk, gate::Acknowledgement},
-    store::turns::TENANT,
+    store::fair_queue::TENANT,
 };
 
 pub(super) const RELAYED_BYTES: usize = 32 << 20;

@@ -21,7 +21,7 @@ use crate::{
         audit_range::Start,
         convert,
         fault::{Fault, Result},
-        word::Word,
+        short_name::ShortName,
     },
     protocol::{
         Cycle, MAX_CYCLE,
@@ -41,7 +41,7 @@ const SHORTEST_POLL: Duration = Duration::from_millis(50);
 
 /// A request whose form has been checked.
 #[derive(Clone)]
-pub(super) struct Wish {
+pub(super) struct ValidAuditRequest {
     origin: Origin,
     session: SessionId,
     request_id: Option<Uuid>,
@@ -51,7 +51,7 @@ pub(super) struct Wish {
     action: Option<proto::Action>,
 }
 
-/// The audit of a wish, and whether it is new.
+/// The audit of a request, and whether it is new.
 pub(super) type Begun = Result<(proto::Audit, bool)>;
 
 impl Service {
@@ -73,18 +73,19 @@ impl Service {
             ));
         }
         let timeouts = self.game(&self.ingest_session(scope, id).await?.game).await?.policy.timeouts();
-        let wish = Wish { origin, session: id, request_id, range, timeouts, action: action.clone() };
-        let mut begun = self.wishes.join(wish.clone()).await?;
+        let request =
+            ValidAuditRequest { origin, session: id, request_id, range, timeouts, action: action.clone() };
+        let mut begun = self.requests.join(request.clone()).await?;
         if begun.is_none() {
             let alone = async |db: &mut _| {
                 let session = sessions::lock(db, id).await?;
-                begin(db, &[wish], session.as_slice()).await
+                begin(db, &[request], session.as_slice()).await
             };
             begun = self.store.control.transaction(alone).await?.pop().flatten();
         }
         let (audit, is_new) = begun.ok_or_else(session_not_found)??;
         if is_new {
-            self.metrics.audits.with_label_values(&[&audit.game, origin.word()]).inc();
+            self.metrics.audits.with_label_values(&[&audit.game, origin.short_name()]).inc();
             self.pulse.nudge();
             action.into_iter().for_each(|action| trace(&about_audit(&audit, action)));
         } else if audit.origin() != origin || ![0, audit.to_cycle].contains(&range.to_cycle) {
@@ -98,11 +99,11 @@ impl Service {
 
     pub(super) async fn write_requests(self: Arc<Self>) {
         loop {
-            let (wishes, members) = self.wishes.next().await;
+            let (requests, members) = self.requests.next().await;
             let together = async |db: &mut _| {
-                let ids: Vec<_> = wishes.iter().map(|wish| wish.session).collect();
+                let ids: Vec<_> = requests.iter().map(|request| request.session).collect();
                 let sessions = sessions::lock_free(db, &ids).await?;
-                begin(db, &wishes, &sessions).await
+                begin(db, &requests, &sessions).await
             };
             members.answer(self.store.control.transaction(together).await);
         }
@@ -131,31 +132,37 @@ impl Service {
     }
 }
 
-/// Leaves a wish out if its session is not among the `locked` ones, or if it repeats one before it.
-async fn begin(db: &mut Db, wishes: &[Wish], locked: &[Session]) -> Result<Vec<Option<Begun>>> {
-    let keys: Vec<_> = wishes.iter().map(|wish| (wish.session, wish.request_id)).collect();
+/// Leaves a request out if its session is not among the `locked` ones, or if it repeats one before it.
+async fn begin(
+    db: &mut Db,
+    requests: &[ValidAuditRequest],
+    locked: &[Session],
+) -> Result<Vec<Option<Begun>>> {
+    let keys: Vec<_> = requests.iter().map(|request| (request.session, request.request_id)).collect();
     let earlier = audits::by_requests(db, &keys).await?;
     let last_cycles = commitments::last_cycles(db, locked).await?;
     let (mut fresh, mut decided) = (Vec::new(), Vec::new());
-    for (place, (wish, earlier)) in wishes.iter().zip(earlier).enumerate() {
-        let is_repeat = wish.request_id.is_some() && keys[..place].contains(&keys[place]);
-        let session = locked.iter().zip(&last_cycles).find(|(session, _)| session.id == wish.session);
+    for (place, (request, earlier)) in requests.iter().zip(earlier).enumerate() {
+        let is_repeat = request.request_id.is_some() && keys[..place].contains(&keys[place]);
+        let session = locked.iter().zip(&last_cycles).find(|(session, _)| session.id == request.session);
         decided.push(match (session, earlier) {
             (None, _) => None,
             (_, Some(earlier)) => Some(Ok((earlier, false))),
             _ if is_repeat => None,
-            (Some((session, &stored)), None) => Some(plan(db, wish, session, stored).await?.map(|audit| {
-                let id = audit.id;
-                fresh.push(audit);
-                (id, true)
-            })),
+            (Some((session, &stored)), None) => {
+                Some(plan(db, request, session, stored).await?.map(|audit| {
+                    let id = audit.id;
+                    fresh.push(audit);
+                    (id, true)
+                }))
+            }
         });
     }
     audits::insert(db, &fresh.iter().collect::<Vec<_>>()).await?;
     let ids: Vec<_> = decided.iter().flatten().flatten().map(|&(id, _)| id).collect();
     let stored = audits::get_many(db, &ids).await?;
-    for (wish, decided) in wishes.iter().zip(&decided) {
-        if let (Some(action), Some(Ok((id, true)))) = (&wish.action, decided) {
+    for (request, decided) in requests.iter().zip(&decided) {
+        if let (Some(action), Some(Ok((id, true)))) = (&request.action, decided) {
             let audit = stored.get(id).ok_or_else(audit_not_found)?;
             actions::put(db, Uuid::now_v7(), &about_audit(audit, action.clone())).await?;
         }
@@ -164,9 +171,14 @@ async fn begin(db: &mut Db, wishes: &[Wish], locked: &[Session]) -> Result<Vec<O
     Ok(decided.into_iter().map(|it| it.map(|decided| decided.and_then(read))).collect())
 }
 
-/// The outer error is the database's, and the inner one a refusal of this wish alone. `stored` is the session's last cycle.
-async fn plan(db: &mut Db, wish: &Wish, session: &Session, stored: Cycle) -> Result<Result<NewAudit>> {
-    let &Wish { origin, request_id, range, timeouts, .. } = wish;
+/// The outer error is the database's, and the inner one a refusal of this request alone. `stored` is the session's last cycle.
+async fn plan(
+    db: &mut Db,
+    request: &ValidAuditRequest,
+    session: &Session,
+    stored: Cycle,
+) -> Result<Result<NewAudit>> {
+    let &ValidAuditRequest { origin, request_id, range, timeouts, .. } = request;
     if session.counters.is_some() {
         return Ok(Err(session_closed()));
     }

@@ -2,7 +2,7 @@
 
 use std::{
     sync::{Arc, PoisonError},
-    time::{Duration, Instant, SystemTime},
+    time::{Duration, Instant},
 };
 
 use uuid::Uuid;
@@ -13,6 +13,7 @@ use crate::{
     proto::{self, convert, fault::Result},
     store::{
         actions,
+        id::first_id_since,
         retention::{self, Sweep},
         states::find,
     },
@@ -148,15 +149,4 @@ impl Service {
         self.forget_coverage(game, player);
         Ok(erased)
     }
-}
-
-/// The lowest id that anything made within the last `period` can have.
-pub(super) fn first_id_since(period: Duration) -> Uuid {
-    first_id_at(SystemTime::now().checked_sub(period).unwrap_or(SystemTime::UNIX_EPOCH))
-}
-
-/// The lowest id that anything made at this time or later can have.
-pub(super) fn first_id_at(time: SystemTime) -> Uuid {
-    let since_epoch = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
-    uuid::Builder::from_unix_timestamp_millis(since_epoch.as_millis() as u64, &[0; 10]).into_uuid()
 }

@@ -8,7 +8,7 @@ use crate::{
     proto::{
         self, ErrorReason, convert,
         fault::{Fault, Result},
-        word::Word,
+        short_name::ShortName,
     },
     protocol::{
         gate::Grant,
@@ -138,8 +138,8 @@ impl Service {
         is_late: bool,
     ) -> Result<Vec<proto::Challenge>> {
         let ending = ending.given(&counters);
-        let known = self.ingest_session(scope, counters.session).await?;
-        self.game(&known.game).await?;
+        let cached = self.ingest_session(scope, counters.session).await?;
+        self.game(&cached.game).await?;
         let close = async |db: &mut _| {
             let session = scope.session(sessions::lock(db, counters.session).await?)?;
             check_counters(&session, &counters)?;
@@ -160,7 +160,7 @@ impl Service {
         if !session.has_ever_ended() {
             self.metrics
                 .sessions_ended
-                .with_label_values(&[&*known.game, proto::Ending::from(ending).word()])
+                .with_label_values(&[&*cached.game, proto::Ending::from(ending).short_name()])
                 .inc();
         }
         tracing::debug!(session = %counters.session, ?ending, "closed a session");

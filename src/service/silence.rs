@@ -3,7 +3,7 @@
 use super::Service;
 use crate::{
     audit::Event,
-    proto::{self, fault::Result, word::Word},
+    proto::{self, fault::Result, short_name::ShortName},
     protocol::id::SessionId,
     store::{commitments, sessions, states::find},
 };
@@ -50,7 +50,7 @@ impl Service {
         if !session.has_ever_ended() {
             self.metrics
                 .sessions_ended
-                .with_label_values(&[&session.game, proto::Ending::Interrupted.word()])
+                .with_label_values(&[&session.game, proto::Ending::Interrupted.short_name()])
                 .inc();
         }
         // A run that was stored meanwhile has found the session still open.

@@ -2,14 +2,14 @@
 
 use std::time::{Duration, SystemTime};
 
-use super::{Scope, Service, coverage::PlayerKey, players::records, retention::first_id_since};
+use super::{Scope, Service, coverage::PlayerKey, players::records};
 use crate::{
     proto::{
         self, convert,
         fault::{Fault, Result},
-        game::share,
+        settings::share,
     },
-    store::{coverages, players, standing, unaudited},
+    store::{coverages, id::first_id_since, players, standing, unaudited},
 };
 
 const LONGEST_PERIOD: Duration = Duration::from_hours(366 * 24);

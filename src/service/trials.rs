@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Scope, Service, audit_not_found, retention::first_id_since, webhooks::events};
+use super::{Scope, Service, audit_not_found, webhooks::events};
 use crate::{
     audit::{Effect, Event},
     proto::{
@@ -10,7 +10,7 @@ use crate::{
         fault::{Fault, Result},
         rerun_audits_request::Audits,
     },
-    store::{games, samples, states::find, trials},
+    store::{games, id::first_id_since, samples, states::find, trials},
 };
 
 const WINDOW: Duration = Duration::from_mins(10);

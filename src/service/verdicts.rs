@@ -14,7 +14,7 @@ use crate::{
         CheckedAnswer, Effect, Event, Revision, Verdict, examine::Commitments, lacks_evidence,
         packing::Packed,
     },
-    proto::{self, fault::Result, word::Word},
+    proto::{self, fault::Result, short_name::ShortName},
     protocol::{run::Run, verdict::Outcome},
     store::{
         Db,
@@ -31,22 +31,22 @@ const SAMPLE_SLOTS: u8 = 64;
 const SAMPLE_INTERVAL: Duration = Duration::from_mins(1);
 
 /// An audit as a worker leaves it, yet to be saved.
-pub(super) struct Ruling {
+pub(super) struct PendingVerdict {
     stored: Stored,
     revision: Option<Box<Revision>>,
     has_found_hole: bool,
-    grounds: Option<Arc<Grounds>>,
+    grounds: Option<Arc<ExaminedInputs>>,
 }
 
 /// What an examination has read, which the audit keeps with a new verdict.
-pub(super) struct Grounds {
+pub(super) struct ExaminedInputs {
     pub commitments: Arc<Commitments>,
     /// The evidence in its compact form, if it has passed.
     pub packed: Option<Packed>,
 }
 
-impl Ruling {
-    pub(super) fn new(stored: Stored, effects: Vec<Effect>, grounds: Option<Arc<Grounds>>) -> Self {
+impl PendingVerdict {
+    pub(super) fn new(stored: Stored, effects: Vec<Effect>, grounds: Option<Arc<ExaminedInputs>>) -> Self {
         let revision = |effect| if let Effect::AddVerdict(revision) = effect { Some(revision) } else { None };
         let has_found_hole = effects.iter().any(|effect| matches!(effect, Effect::CountHole));
         let mut ruling =
@@ -86,7 +86,7 @@ impl Ruling {
 
 impl Service {
     /// `event` is what led to the ruling. If the audit has changed meanwhile, it is taken through that event anew.
-    pub(super) async fn save_ruling(&self, ruling: Ruling, event: Event) -> Result<()> {
+    pub(super) async fn save_ruling(&self, ruling: PendingVerdict, event: Event) -> Result<()> {
         let mut ruling = Arc::new(ruling);
         let is_plain = !ruling.bears_on_player()
             && !ruling.bears_on_hold()
@@ -103,7 +103,7 @@ impl Service {
     }
 
     /// Counts and announces a ruling that has been saved.
-    pub(super) async fn report(&self, ruling: &Ruling, event: &Event) -> Result<()> {
+    pub(super) async fn report(&self, ruling: &PendingVerdict, event: &Event) -> Result<()> {
         if ruling.has_found_hole {
             self.metrics.holes.with_label_values(&[&ruling.stored.session.game]).inc();
         }
@@ -133,13 +133,18 @@ impl Service {
     }
 
     /// Saves nothing if the lease has passed to another worker.
-    async fn save_alone(&self, db: &mut Db, stale: &Ruling, event: Event) -> Result<Option<Arc<Ruling>>> {
+    async fn save_alone(
+        &self,
+        db: &mut Db,
+        stale: &PendingVerdict,
+        event: Event,
+    ) -> Result<Option<Arc<PendingVerdict>>> {
         let id = slice::from_ref(&stale.stored.id);
         states::lock(db, id).await?;
         let current = self.load_audits(db, id).await?.pop();
         let Some(mut stored) = current.filter(|it| it.lease == stale.stored.lease) else { return Ok(None) };
         let effects = self.step(&mut stored, event)?;
-        let ruling = Arc::new(Ruling::new(stored, effects, stale.grounds.clone()));
+        let ruling = Arc::new(PendingVerdict::new(stored, effects, stale.grounds.clone()));
         save_over_uploads(db, slice::from_ref(&ruling)).await?;
         if let Some(revision) = ruling.revision.as_ref().filter(|_| ruling.bears_on_player()) {
             events::verdict_revised(db, &ruling.stored, revision).await?;
@@ -180,8 +185,8 @@ impl Service {
         if replaces.is_none() {
             self.metrics.audit_seconds.with_label_values(&[game]).observe(age.as_secs_f64());
         }
-        let outcome = proto::Outcome::from(verdict.outcome()).word();
-        let reason = verdict.reason.map_or("", |reason| proto::Reason::from(reason).word());
+        let outcome = proto::Outcome::from(verdict.outcome()).short_name();
+        let reason = verdict.reason.map_or("", |reason| proto::Reason::from(reason).short_name());
         let trial = verdict.is_trial;
         self.metrics
             .verdicts
@@ -195,7 +200,7 @@ impl Service {
 }
 
 /// As [`save`], for audits whose evidence has been stored as uploads.
-async fn save_over_uploads(db: &mut Db, rulings: &[Arc<Ruling>]) -> Result<Vec<bool>> {
+async fn save_over_uploads(db: &mut Db, rulings: &[Arc<PendingVerdict>]) -> Result<Vec<bool>> {
     let saved = save(db, &rulings.iter().map(Arc::as_ref).collect::<Vec<_>>()).await?;
     let packed = rulings.iter().zip(&saved).filter(|(it, is_saved)| **is_saved && it.packed().is_some());
     retention::delete_evidence(db, &packed.map(|(it, _)| it.stored.id).collect::<Vec<_>>())
@@ -204,7 +209,7 @@ async fn save_over_uploads(db: &mut Db, rulings: &[Arc<Ruling>]) -> Result<Vec<b
 }
 
 /// Returns whether each was saved.
-pub(super) async fn save(db: &mut Db, rulings: &[&Ruling]) -> Result<Vec<bool>> {
+pub(super) async fn save(db: &mut Db, rulings: &[&PendingVerdict]) -> Result<Vec<bool>> {
     let audits: Vec<_> = rulings.iter().map(|ruling| &ruling.stored).collect();
     let saved = states::save(db, &audits, Saver::Worker).await?;
     let (mut revisions, mut passes) = (Vec::new(), Vec::new());

@@ -14,8 +14,8 @@ use crate::{
     proto::{self, convert, cursor::Cursors, fault::Result},
     protocol::{
         Cycle,
-        gate::{Acknowledgement, Challenge},
         id::{AuditId, SessionId},
+        messages::{Acknowledgement, Challenge},
     },
     store::{
         Db, feed, polls,

@@ -18,9 +18,9 @@ use crate::{
     proto::{fault::Result, game::Game, ruleset::USUAL_CONCURRENT_CALLS},
     protocol::id::AuditId,
     store::{
+        fair_queue::TENANT,
         lookback::Lookback,
         queue::{self, Job, LEASE},
-        turns::TENANT,
     },
 };
 

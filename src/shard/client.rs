@@ -12,10 +12,10 @@ use tokio::{
 };
 
 use super::{
-    connection::{Client, Target, insist, retry_through_outage},
-    courier::Parcel,
+    connection::{Client, Target, retry_through_outage, retry_until_answered},
+    delivery::QueuedCall,
     event::{Event, Ticket},
-    lane::Lane,
+    outbox::Outbox,
     watcher::Watcher,
 };
 use crate::{
@@ -28,8 +28,9 @@ use crate::{
     protocol::{
         Cycle,
         chunk::Chunk,
-        gate::{Acknowledgement, Gate},
+        gate::Gate,
         handoff::{ClosedGate, Ending, Handoff},
+        messages::Acknowledgement,
     },
 };
 
@@ -91,9 +92,9 @@ struct Shared {
     id: String,
     client: Client,
     events: mpsc::Sender<Event>,
-    /// Evidence comes from players, so it has a lane of its own, where it cannot crowd commitments out.
-    main: Lane,
-    relay: Lane,
+    /// Evidence comes from players, so it has an outbox of its own, where it cannot crowd commitments out.
+    main: Outbox,
+    relay: Outbox,
     watcher: Watcher,
     opening: Arc<Semaphore>,
     open_calls: Semaphore,
@@ -132,8 +133,8 @@ impl Shard {
             config,
             client,
             events: sender,
-            main: Lane::default(),
-            relay: Lane::default(),
+            main: Outbox::default(),
+            relay: Outbox::default(),
             watcher: Watcher::default(),
             opening: Arc::new(Semaphore::new(MAX_OPENING)),
             open_calls: Semaphore::new(OPENS_AT_ONCE),
@@ -206,7 +207,7 @@ impl Shard {
         if let Some(run) = gate.run() {
             self.shared
                 .main
-                .push(Parcel::Run(run.clone()), self.shared.config.queue_bytes / 2)
+                .push(QueuedCall::Run(run.clone()), self.shared.config.queue_bytes / 2)
                 .map_err(|_| Full)?;
             gate.clear_run();
         }
@@ -215,7 +216,7 @@ impl Shard {
 
     /// Reports the [`Delivery`](crate::Delivery) of a challenge.
     pub fn acknowledge(&self, acknowledgement: Acknowledgement) {
-        self.shared.send(Parcel::Acknowledgement(acknowledgement));
+        self.shared.send(QueuedCall::Acknowledgement(acknowledgement));
     }
 
     /// Uploads a chunk for a player. If the queue is full, have the player send it again.
@@ -226,7 +227,7 @@ impl Shard {
         }
         self.shared
             .relay
-            .push(Parcel::Chunk(chunk.clone().into()), self.shared.config.queue_bytes / 4)
+            .push(QueuedCall::Chunk(chunk.clone().into()), self.shared.config.queue_bytes / 4)
             .map_err(|_| Full)
     }
 
@@ -242,7 +243,7 @@ impl Shard {
         };
         self.shared
             .main
-            .push(Parcel::Request(request.into()), self.shared.config.queue_bytes / 2)
+            .push(QueuedCall::Request(request.into()), self.shared.config.queue_bytes / 2)
             .map_err(|_| Full)?;
         Ok(ticket)
     }
@@ -250,7 +251,7 @@ impl Shard {
     /// Stops the gate and forwards its last commitments, so that another shard may [`take_over`](Self::take_over).
     pub fn hand_off(&self, gate: Gate) -> Handoff {
         let (handoff, run) = gate.hand_off();
-        run.into_iter().for_each(|run| self.shared.send(Parcel::Run(run)));
+        run.into_iter().for_each(|run| self.shared.send(QueuedCall::Run(run)));
         handoff
     }
 
@@ -276,7 +277,8 @@ impl Shard {
         self.spawn(async move {
             delivered.await;
             let request = proto::WatchShardRequest { is_leaving: true, wait: None, ..shared.watch_request() };
-            let leave = insist(|| async { shared.client.clone().watch_shard(request.clone()).await });
+            let leave =
+                retry_until_answered(|| async { shared.client.clone().watch_shard(request.clone()).await });
             let _ = tokio::time::timeout(LEAVING_TIME, leave).await;
             let _ = done.send(());
         });
@@ -353,16 +355,16 @@ impl Shared {
     }
 
     /// For what the game cannot well try again. It may use the room that runs leave free.
-    fn send(&self, parcel: Parcel) {
-        if let Err(parcel) = self.main.push(parcel, self.config.queue_bytes / 4 * 3) {
-            let _ = self.events.try_send(Event::Dropped(parcel.session(), full()));
+    fn send(&self, call: QueuedCall) {
+        if let Err(call) = self.main.push(call, self.config.queue_bytes / 4 * 3) {
+            let _ = self.events.try_send(Event::Dropped(call.session(), full()));
         }
     }
 
     fn close(&self, gate: Gate, ending: Ending) -> ClosedGate {
         let (gate, run) = gate.close(ending);
-        run.into_iter().for_each(|run| self.send(Parcel::Run(run)));
-        self.send(Parcel::Close(gate.counters(), gate.ending()));
+        run.into_iter().for_each(|run| self.send(QueuedCall::Run(run)));
+        self.send(QueuedCall::Close(gate.counters(), gate.ending()));
         gate
     }
 

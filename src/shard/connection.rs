@@ -15,8 +15,8 @@ use crate::{
     proto::{
         ErrorReason, ExchangeRequest, ExchangeResponse, MAX_REPLY_BYTES,
         fault::{Fault, Result},
-        on_the_way::VERSION_1_ADVICE,
         shard_service_client::ShardServiceClient,
+        transport_errors::VERSION_1_ADVICE,
     },
 };
 
@@ -149,14 +149,14 @@ pub(crate) fn note_failure(fault: &Fault) {
 }
 
 /// Makes a call until it succeeds or is refused for good, however long that takes.
-pub(crate) async fn insist<T, F>(call: impl FnMut() -> F) -> Result<T>
+pub(crate) async fn retry_until_answered<T, F>(call: impl FnMut() -> F) -> Result<T>
 where
     F: Future<Output = Result<Response<T>, Status>>,
 {
     retry_while(|fault| !fault.is_final(), call).await
 }
 
-/// As [`insist`], but a token that is refused ends it too, so that a caller who cannot wait learns the real cause.
+/// As [`retry_until_answered`], but a token that is refused ends it too, so that a caller who cannot wait learns the real cause.
 pub(crate) async fn retry_through_outage<T, F>(call: impl FnMut() -> F) -> Result<T>
 where
     F: Future<Output = Result<Response<T>, Status>>,

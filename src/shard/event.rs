@@ -3,8 +3,9 @@
 use crate::{
     proto::{self, Fault},
     protocol::{
-        gate::{Challenge, Gate, Grant},
+        gate::{Gate, Grant},
         id::SessionId,
+        messages::Challenge,
     },
 };
 

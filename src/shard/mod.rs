@@ -6,10 +6,10 @@
 pub(crate) mod batches;
 mod client;
 pub(crate) mod connection;
-pub(crate) mod courier;
+pub(crate) mod delivery;
 pub(crate) mod driver;
 mod event;
-mod lane;
+mod outbox;
 mod watcher;
 
 pub use self::{

@@ -11,9 +11,9 @@ use tokio::{
 };
 
 use super::{
-    connection::{Client, insist},
+    connection::{Client, retry_until_answered},
     event::{Event, Ticket},
-    lane::Lane,
+    outbox::Outbox,
 };
 use crate::proto;
 
@@ -47,7 +47,7 @@ impl Watcher {
         &self,
         client: Client,
         mut request: proto::WatchShardRequest,
-        relay: &Lane,
+        relay: &Outbox,
         events: mpsc::Sender<Event>,
     ) {
         let (wait, mut flushes) = (request.wait, self.asked.subscribe());
@@ -59,7 +59,7 @@ impl Watcher {
                 let is_behind = relay.delay() >= BEHIND_AFTER;
                 client.clone().watch_shard(proto::WatchShardRequest { is_behind, ..request.clone() }).await
             };
-            let reply = match insist(poll).await {
+            let reply = match retry_until_answered(poll).await {
                 Ok(reply) => reply,
                 Err(fault) => {
                     let _ = events.try_send(Event::Dropped(None, fault));

@@ -10,7 +10,7 @@ use crate::{
         ErrorReason, ExchangeRequest, ExchangeResponse, ItemResult, Progress, SessionReport,
         fault::{Fault, Result},
     },
-    shard::{connection, courier::Parcel},
+    shard::{connection, delivery::QueuedCall},
 };
 
 /// Shorter than a Host keeps a player waiting.
@@ -94,7 +94,7 @@ impl Sidecar {
     async fn spool(&self, request: ExchangeRequest) -> Result<ItemResult> {
         let has_reports = !request.reports.is_empty();
         if has_reports || !request.evidence.is_empty() {
-            self.accept(vec![Parcel::Exchange(request.into())]).await?;
+            self.accept(vec![QueuedCall::Exchange(request.into())]).await?;
         }
         if has_reports {
             *lock(&self.reports_spooled_at) = Instant::now();

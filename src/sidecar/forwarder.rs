@@ -10,11 +10,11 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::{Lane, Sidecar, kind, lock, merger::Merger, receipt_key, record};
+use super::{Sidecar, SpoolQueue, kind, lock, merger::Merger, receipt_key, record};
 use crate::{
     proto::Fault,
     protocol::id::SessionId,
-    shard::courier::{self, LOAD_BYTES, Parcel, Receipt},
+    shard::delivery::{self, LOAD_BYTES, QueuedCall, Receipt},
 };
 
 /// How far a forwarder has come in its spool.
@@ -38,21 +38,21 @@ impl Sidecar {
 
     /// Delivers all that is spooled.
     pub(crate) async fn drain(&self) -> io::Result<()> {
-        let drain = async |lane| self.drain_lane(lane, &mut Progress::default(), Duration::ZERO).await;
+        let drain = async |queue| self.drain_lane(queue, &mut Progress::default(), Duration::ZERO).await;
         tokio::try_join!(drain(&self.main), drain(&self.relay)).map(drop)
     }
 
-    async fn forward_lane(&self, lane: &Lane) -> io::Error {
+    async fn forward_lane(&self, queue: &SpoolQueue) -> io::Error {
         let mut progress = Progress::default();
         loop {
             let started = Instant::now();
             let longest_wait =
-                if lane.must_empty.swap(false, Relaxed) { Duration::ZERO } else { self.merge_interval };
-            if let Err(error) = self.drain_lane(lane, &mut progress, longest_wait).await {
+                if queue.must_empty.swap(false, Relaxed) { Duration::ZERO } else { self.merge_interval };
+            if let Err(error) = self.drain_lane(queue, &mut progress, longest_wait).await {
                 return error;
             }
             let _ =
-                tokio::time::timeout_at((started + self.forward_interval()).into(), lane.urgent.notified())
+                tokio::time::timeout_at((started + self.forward_interval()).into(), queue.urgent.notified())
                     .await;
         }
     }
@@ -60,7 +60,7 @@ impl Sidecar {
     async fn report_lag(&self) -> Infallible {
         let started = Instant::now();
         loop {
-            let lag = |lane: &Lane| lock(&lane.delivered_up_to).unwrap_or(started).elapsed();
+            let lag = |queue: &SpoolQueue| lock(&queue.delivered_up_to).unwrap_or(started).elapsed();
             self.metrics.lag.set(lag(&self.main).max(lag(&self.relay)).as_secs_f64());
             tokio::time::sleep(Duration::from_secs(1)).await;
         }
@@ -69,7 +69,7 @@ impl Sidecar {
     /// Delivers all but the runs that may still wait for more of their stretch.
     async fn drain_lane(
         &self,
-        lane: &Lane,
+        queue: &SpoolQueue,
         progress: &mut Progress,
         longest_wait: Duration,
     ) -> io::Result<()> {
@@ -77,14 +77,14 @@ impl Sidecar {
         loop {
             let (started, mut load, mut bytes, mut counts) =
                 (Instant::now(), Vec::new(), 0, BTreeMap::<_, u64>::new());
-            *read_to = lane.spool.read_from(*read_to, |key, entry| {
+            *read_to = queue.spool.read_from(*read_to, |key, entry| {
                 match record::read(entry) {
-                    Ok(parcels) => {
-                        bytes += parcels.iter().map(Parcel::bytes).sum::<usize>();
-                        for alike in parcels.chunk_by(|a, b| kind(a) == kind(b)) {
+                    Ok(calls) => {
+                        bytes += calls.iter().map(QueuedCall::bytes).sum::<usize>();
+                        for alike in calls.chunk_by(|a, b| kind(a) == kind(b)) {
                             *counts.entry(kind(&alike[0])).or_default() += alike.len() as u64;
                         }
-                        parcels.into_iter().for_each(|parcel| merger.take(parcel, key, &mut load));
+                        calls.into_iter().for_each(|call| merger.take(call, key, &mut load));
                     }
                     Err(error) => {
                         tracing::error!(error, "skipped a damaged entry of the spool");
@@ -95,12 +95,12 @@ impl Sidecar {
             })?;
             // What is held keeps all later entries in the spool, and must not fill it.
             merger.release(
-                if lane.spool.bytes() > lane.capacity / 4 { Duration::ZERO } else { longest_wait },
+                if queue.spool.bytes() > queue.capacity / 4 { Duration::ZERO } else { longest_wait },
                 &mut load,
             );
             let is_late = |index: usize| !self.is_awaited_in_time(&load[index]);
             let mut postponed = Vec::new();
-            for (index, receipt) in courier::deliver(&self.upstream, &load, &is_late).await {
+            for (index, receipt) in delivery::deliver(&self.upstream, &load, &is_late).await {
                 match receipt {
                     Receipt::Postponed => postponed.push(load[index].clone()),
                     receipt => self.pass_on(&load[index], receipt),
@@ -110,20 +110,20 @@ impl Sidecar {
             let has_postponed = !postponed.is_empty();
             if has_postponed {
                 postponed.iter().for_each(|it| self.metrics.postponed.with_label_values(&[kind(it)]).inc());
-                lane.put_last(postponed).await?;
-                *lock(&lane.postponed_at) = Some(Instant::now());
+                queue.put_last(postponed).await?;
+                *lock(&queue.postponed_at) = Some(Instant::now());
             }
             counts
                 .into_iter()
                 .for_each(|(kind, count)| self.metrics.forwarded.with_label_values(&[kind]).inc_by(count));
             let needed_from = merger.oldest_entry().unwrap_or(*read_to);
-            lane.spool.remove(std::mem::replace(kept_from, needed_from)..needed_from).await?;
+            queue.spool.remove(std::mem::replace(kept_from, needed_from)..needed_from).await?;
             self.report_size();
             if bytes >= LOAD_BYTES && has_postponed {
                 // The spool may hold nothing else, and would then be read again at once.
                 tokio::time::sleep(self.forward_interval()).await;
             } else if bytes < LOAD_BYTES {
-                *lock(&lane.delivered_up_to) = Some(started);
+                *lock(&queue.delivered_up_to) = Some(started);
                 return Ok(());
             }
         }
@@ -135,11 +135,11 @@ impl Sidecar {
         self.metrics.dropped.with_label_values(&[kind, fault.label()]).inc();
     }
 
-    fn pass_on(&self, parcel: &Parcel, receipt: Receipt) {
+    fn pass_on(&self, call: &QueuedCall, receipt: Receipt) {
         if let Receipt::Refused(fault) = &receipt {
-            self.note_dropped(parcel.session(), kind(parcel), fault);
+            self.note_dropped(call.session(), kind(call), fault);
         }
-        if let Some(caller) = receipt_key(parcel).and_then(|key| lock(&self.waiting).remove(&key)) {
+        if let Some(caller) = receipt_key(call).and_then(|key| lock(&self.waiting).remove(&key)) {
             let _ = caller.reply.send(receipt);
         }
     }

@@ -11,7 +11,7 @@ use std::{
 
 use crate::{
     protocol::{Cycle, id::SessionId, run::Run},
-    shard::courier::Parcel,
+    shard::delivery::QueuedCall,
 };
 
 /// Everything is let go when the tags that are held come to this.
@@ -33,34 +33,34 @@ struct Held {
 }
 
 impl Merger {
-    /// Takes a parcel from this entry of the spool, and adds whatever has to go now to `load`.
-    pub(super) fn take(&mut self, parcel: Parcel, entry: u64, load: &mut Vec<Parcel>) {
-        let Some(session) = parcel.session() else { return load.push(parcel) };
+    /// Takes a call from this entry of the spool, and adds whatever has to go now to `load`.
+    pub(super) fn take(&mut self, call: QueuedCall, entry: u64, load: &mut Vec<QueuedCall>) {
+        let Some(session) = call.session() else { return load.push(call) };
         let is_awaited = |run: &Run| self.awaited.get(&session).is_some_and(|it| run.first_cycle() <= it.0);
-        match parcel {
-            Parcel::Run(run) if run.state_tags().is_empty() && !is_awaited(&run) => {
+        match call {
+            QueuedCall::Run(run) if run.state_tags().is_empty() && !is_awaited(&run) => {
                 if !self.held.get_mut(&session).is_some_and(|held| held.run.absorb(&run)) {
                     let earlier = self.held.insert(session, Held { run, since: Instant::now(), entry });
-                    load.extend(earlier.map(|it| Parcel::Run(it.run)));
+                    load.extend(earlier.map(|it| QueuedCall::Run(it.run)));
                 }
             }
             _ => {
-                if let Parcel::Request(request) = &parcel {
+                if let QueuedCall::Request(request) = &call {
                     let (earlier, to) =
                         (self.awaited.get(&session), request.range.unwrap_or_default().to_cycle);
                     self.awaited.insert(session, (earlier.map_or(to, |it| it.0.max(to)), Instant::now()));
                 }
-                load.extend(self.held.remove(&session).map(|it| Parcel::Run(it.run)));
-                load.push(parcel);
+                load.extend(self.held.remove(&session).map(|it| QueuedCall::Run(it.run)));
+                load.push(call);
             }
         }
     }
 
     /// Adds the runs to `load` that have been held for `longest_wait`.
-    pub(super) fn release(&mut self, longest_wait: Duration, load: &mut Vec<Parcel>) {
+    pub(super) fn release(&mut self, longest_wait: Duration, load: &mut Vec<QueuedCall>) {
         let is_full = self.held.values().map(|it| it.run.diff_tags().len()).sum::<usize>() > MAX_HELD_BYTES;
         let due = self.held.extract_if(|_, held| is_full || held.since.elapsed() >= longest_wait);
-        load.extend(due.map(|(_, held)| Parcel::Run(held.run)));
+        load.extend(due.map(|(_, held)| QueuedCall::Run(held.run)));
         self.awaited.retain(|_, (_, since)| since.elapsed() < longest_wait);
     }
 

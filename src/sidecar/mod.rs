@@ -27,10 +27,10 @@ use crate::{
         ErrorReason,
         fault::{Fault, Result},
     },
-    service::metrics::Instruments,
+    service::metrics::MetricRegistry,
     shard::{
         connection::Client,
-        courier::{Parcel, Receipt},
+        delivery::{QueuedCall, Receipt},
     },
 };
 
@@ -42,12 +42,12 @@ const BEHIND_AFTER: Duration = Duration::from_secs(1);
 
 pub(crate) struct Sidecar {
     pub upstream: Client,
-    pub instruments: Instruments,
-    main: Lane,
+    pub instruments: MetricRegistry,
+    main: SpoolQueue,
     /// Evidence comes from players, who must not be able to hold anything else up with it.
-    relay: Lane,
+    relay: SpoolQueue,
     merge_interval: Duration,
-    /// Callers who wait for a receipt, by the key of their parcel.
+    /// Callers who wait for a receipt, by the key of their call.
     waiting: Mutex<HashMap<String, Waiter>>,
     /// When a Host's reports last went into the spool. Until those are delivered, later ones must follow them there.
     reports_spooled_at: Mutex<Instant>,
@@ -56,12 +56,12 @@ pub(crate) struct Sidecar {
 
 struct Waiter {
     reply: oneshot::Sender<Receipt>,
-    /// The parcel had been held up already before it came here.
+    /// The call had been held up already before it came here.
     is_late: bool,
 }
 
 /// A spool, and how far it has been forwarded.
-struct Lane {
+struct SpoolQueue {
     spool: Spool,
     capacity: u64,
     /// Something is spooled that should not wait for the forwarder's next turn.
@@ -74,7 +74,7 @@ struct Lane {
     postponed_at: Mutex<Option<Instant>>,
 }
 
-impl Lane {
+impl SpoolQueue {
     fn open(file: &Path, capacity: u64) -> io::Result<Self> {
         Ok(Self {
             spool: Spool::open(file)?,
@@ -87,8 +87,8 @@ impl Lane {
     }
 
     /// Adds items that are about to be removed from the front, which is why the spool's limit does not apply.
-    async fn put_last(&self, parcels: Vec<Parcel>) -> io::Result<()> {
-        let written = self.spool.append(record::write(parcels), u64::MAX).expect("there is no limit");
+    async fn put_last(&self, calls: Vec<QueuedCall>) -> io::Result<()> {
+        let written = self.spool.append(record::write(calls), u64::MAX).expect("there is no limit");
         written.await.map_err(|_| io::Error::other("cannot write to the spool"))
     }
 
@@ -115,7 +115,7 @@ impl Sidecar {
         capacity: u64,
         merge_interval: Duration,
     ) -> io::Result<Self> {
-        let it = Instruments::default();
+        let it = MetricRegistry::default();
         let gauge = |name, help| it.gauge(name, help, &[]).with_label_values::<&str>(&[]);
         gauge("spotcheck_spool_capacity_bytes", "The most that the spool may hold.").set(capacity as f64);
         let metrics = Metrics {
@@ -149,8 +149,8 @@ impl Sidecar {
             metrics.postponed.with_label_values(&[kind]);
         }
         metrics.dropped.with_label_values(&["run", "SESSION_NOT_FOUND"]);
-        let main = Lane::open(&folder.join("spool.redb"), capacity - capacity / 4)?;
-        let relay = Lane::open(&folder.join("evidence.redb"), capacity / 4)?;
+        let main = SpoolQueue::open(&folder.join("spool.redb"), capacity - capacity / 4)?;
+        let relay = SpoolQueue::open(&folder.join("evidence.redb"), capacity / 4)?;
         let sidecar = Self {
             upstream,
             instruments: it,
@@ -173,14 +173,14 @@ impl Sidecar {
         self.metrics.spool_bytes.set((self.main.spool.bytes() + self.relay.spool.bytes()) as f64);
     }
 
-    /// Returns once the parcels, which are all of one kind, are on disk.
-    pub(crate) async fn accept(&self, parcels: Vec<Parcel>) -> Result<()> {
-        let Some(first) = parcels.first() else { return Ok(()) };
-        let (kind, is_urgent) = (kind(first), !matches!(first, Parcel::Run(_)));
-        let lane = if kind == "chunk" { &self.relay } else { &self.main };
+    /// Returns once the calls, which are all of one kind, are on disk.
+    pub(crate) async fn accept(&self, calls: Vec<QueuedCall>) -> Result<()> {
+        let Some(first) = calls.first() else { return Ok(()) };
+        let (kind, is_urgent) = (kind(first), !matches!(first, QueuedCall::Run(_)));
+        let queue = if kind == "chunk" { &self.relay } else { &self.main };
         // Commitments leave room for the few bytes that end a session.
-        let limit = if is_urgent { lane.capacity } else { lane.capacity - lane.capacity / 16 };
-        let Some(written) = lane.spool.append(record::write(parcels), limit) else {
+        let limit = if is_urgent { queue.capacity } else { queue.capacity - queue.capacity / 16 };
+        let Some(written) = queue.spool.append(record::write(calls), limit) else {
             self.metrics.refused.with_label_values(&[kind]).inc();
             return Err(Fault::new(ErrorReason::Overloaded, "the sidecar's spool is full"));
         };
@@ -189,40 +189,42 @@ impl Sidecar {
             .map_err(|_| Fault::new(ErrorReason::Unavailable, "the sidecar cannot write to its spool"))?;
         self.report_size();
         if is_urgent {
-            lane.urgent.notify_one();
+            queue.urgent.notify_one();
         }
         Ok(())
     }
 
     /// As `accept`, and then waits a moment for the service's answer, unless the service is known to be away.
-    pub(crate) async fn accept_and_wait(&self, parcel: Parcel, is_late: bool) -> Result<Option<Receipt>> {
+    pub(crate) async fn accept_and_wait(&self, call: QueuedCall, is_late: bool) -> Result<Option<Receipt>> {
         let (reply, receipt) = oneshot::channel();
         {
             let mut waiting = lock(&self.waiting);
             waiting.retain(|_, caller| !caller.reply.is_closed());
-            waiting.extend(receipt_key(&parcel).map(|key| (key, Waiter { reply, is_late })));
+            waiting.extend(receipt_key(&call).map(|key| (key, Waiter { reply, is_late })));
         }
         let patience =
             if self.main.is_behind(self.forward_interval()) { Duration::ZERO } else { RECEIPT_TIMEOUT };
-        self.accept(vec![parcel]).await?;
+        self.accept(vec![call]).await?;
         match tokio::time::timeout(patience, receipt).await {
             Ok(Ok(Receipt::Refused(fault))) => Err(fault),
             waited => Ok(waited.ok().and_then(Result::ok)),
         }
     }
 
-    /// Whether the shard still waits for this parcel's receipt. If not, it has let the player go.
-    fn is_awaited_in_time(&self, parcel: &Parcel) -> bool {
+    /// Whether the shard still waits for this call's receipt. If not, it has let the player go.
+    fn is_awaited_in_time(&self, call: &QueuedCall) -> bool {
         let is_waiting = |waiter: &Waiter| !waiter.is_late && !waiter.reply.is_closed();
-        receipt_key(parcel).is_some_and(|key| lock(&self.waiting).get(&key).is_some_and(is_waiting))
+        receipt_key(call).is_some_and(|key| lock(&self.waiting).get(&key).is_some_and(is_waiting))
     }
 
     /// Waits a moment for everything that is spooled to be delivered, and says if it has not been.
     pub(crate) async fn emptied(&self) -> Result<()> {
         let wait = async {
-            while let Some(lane) = [&self.main, &self.relay].into_iter().find(|lane| lane.spool.bytes() > 0) {
-                lane.must_empty.store(true, Ordering::Relaxed);
-                lane.urgent.notify_one();
+            while let Some(queue) =
+                [&self.main, &self.relay].into_iter().find(|queue| queue.spool.bytes() > 0)
+            {
+                queue.must_empty.store(true, Ordering::Relaxed);
+                queue.urgent.notify_one();
                 tokio::time::sleep(EMPTIED_POLL).await;
             }
         };
@@ -238,22 +240,22 @@ impl Sidecar {
     }
 }
 
-fn kind(parcel: &Parcel) -> &'static str {
-    match parcel {
-        Parcel::Run(_) => "run",
-        Parcel::Acknowledgement(_) => "acknowledgement",
-        Parcel::Chunk(_) => "chunk",
-        Parcel::Request(_) => "request",
-        Parcel::Close(..) => "close",
-        Parcel::Exchange(request) if request.reports.is_empty() => "chunk",
-        Parcel::Exchange(_) => "report",
+fn kind(call: &QueuedCall) -> &'static str {
+    match call {
+        QueuedCall::Run(_) => "run",
+        QueuedCall::Acknowledgement(_) => "acknowledgement",
+        QueuedCall::Chunk(_) => "chunk",
+        QueuedCall::Request(_) => "request",
+        QueuedCall::Close(..) => "close",
+        QueuedCall::Exchange(request) if request.reports.is_empty() => "chunk",
+        QueuedCall::Exchange(_) => "report",
     }
 }
 
-fn receipt_key(parcel: &Parcel) -> Option<String> {
-    match parcel {
-        Parcel::Request(request) => Some(format!("request {}", request.request_id)),
-        Parcel::Close(counters, _) => Some(format!("close {}", counters.session)),
+fn receipt_key(call: &QueuedCall) -> Option<String> {
+    match call {
+        QueuedCall::Request(request) => Some(format!("request {}", request.request_id)),
+        QueuedCall::Close(counters, _) => Some(format!("close {}", counters.session)),
         _ => None,
     }
 }

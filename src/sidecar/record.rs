@@ -4,7 +4,7 @@ use prost::Message;
 
 use crate::{
     proto::{self, Fault},
-    shard::courier::Parcel,
+    shard::delivery::QueuedCall,
 };
 
 /// An entry is delivered as a whole, kind by kind, so the order between kinds need not be kept.
@@ -24,33 +24,35 @@ struct Entry {
     exchanges: Vec<proto::ExchangeRequest>,
 }
 
-pub(super) fn write(parcels: Vec<Parcel>) -> Vec<u8> {
+pub(super) fn write(calls: Vec<QueuedCall>) -> Vec<u8> {
     let mut entry = Entry::default();
-    for parcel in parcels {
-        match parcel {
-            Parcel::Run(run) => entry.runs.push(run.into()),
-            Parcel::Acknowledgement(acknowledgement) => entry.acknowledgements.push(acknowledgement.into()),
-            Parcel::Chunk(chunk) => entry.chunks.push((*chunk).into()),
-            Parcel::Request(request) => entry.requests.push(*request),
-            Parcel::Close(counters, ending) => entry.closes.push((counters, ending).into()),
-            Parcel::Exchange(request) => entry.exchanges.push(*request),
+    for call in calls {
+        match call {
+            QueuedCall::Run(run) => entry.runs.push(run.into()),
+            QueuedCall::Acknowledgement(acknowledgement) => {
+                entry.acknowledgements.push(acknowledgement.into())
+            }
+            QueuedCall::Chunk(chunk) => entry.chunks.push((*chunk).into()),
+            QueuedCall::Request(request) => entry.requests.push(*request),
+            QueuedCall::Close(counters, ending) => entry.closes.push((counters, ending).into()),
+            QueuedCall::Exchange(request) => entry.exchanges.push(*request),
         }
     }
     entry.encode_to_vec()
 }
 
-pub(super) fn read(bytes: &[u8]) -> Result<Vec<Parcel>, String> {
+pub(super) fn read(bytes: &[u8]) -> Result<Vec<QueuedCall>, String> {
     let entry = Entry::decode(bytes).map_err(|error| error.to_string())?;
-    let runs = entry.runs.into_iter().map(|it| it.try_into().map(Parcel::Run));
+    let runs = entry.runs.into_iter().map(|it| it.try_into().map(QueuedCall::Run));
     let acknowledgements =
-        entry.acknowledgements.into_iter().map(|it| it.try_into().map(Parcel::Acknowledgement));
-    let chunks = entry.chunks.into_iter().map(|it| it.try_into().map(Box::new).map(Parcel::Chunk));
-    let requests = entry.requests.into_iter().map(|it| Ok(Parcel::Request(it.into())));
+        entry.acknowledgements.into_iter().map(|it| it.try_into().map(QueuedCall::Acknowledgement));
+    let chunks = entry.chunks.into_iter().map(|it| it.try_into().map(Box::new).map(QueuedCall::Chunk));
+    let requests = entry.requests.into_iter().map(|it| Ok(QueuedCall::Request(it.into())));
     let closes = entry
         .closes
         .into_iter()
-        .map(|it| it.try_into().map(|(counters, ending)| Parcel::Close(counters, ending)));
-    let exchanges = entry.exchanges.into_iter().map(|it| Ok(Parcel::Exchange(it.into())));
-    let parcels = runs.chain(acknowledgements).chain(chunks).chain(requests).chain(closes).chain(exchanges);
-    parcels.collect::<Result<_, Fault>>().map_err(|fault| fault.to_string())
+        .map(|it| it.try_into().map(|(counters, ending)| QueuedCall::Close(counters, ending)));
+    let exchanges = entry.exchanges.into_iter().map(|it| Ok(QueuedCall::Exchange(it.into())));
+    let calls = runs.chain(acknowledgements).chain(chunks).chain(requests).chain(closes).chain(exchanges);
+    calls.collect::<Result<_, Fault>>().map_err(|fault| fault.to_string())
 }

@@ -12,7 +12,7 @@ use crate::{
     shard::{
         batches::may_be_due_to_content,
         connection::{self, note_failure},
-        courier::{self, Parcel},
+        delivery::{self, QueuedCall},
     },
 };
 
@@ -23,10 +23,10 @@ const MERGED_BYTES: usize = 128 << 10;
 const SMALLEST_PIECE: usize = 1 << 10;
 
 impl Sidecar {
-    /// Sends all that Hosts have spooled among these parcels, in their order. Returns what has to be sent again later.
-    pub(super) async fn deliver_exchanges(&self, parcels: &[Parcel]) -> Vec<Parcel> {
+    /// Sends all that Hosts have spooled among these calls, in their order. Returns what has to be sent again later.
+    pub(super) async fn deliver_exchanges(&self, calls: &[QueuedCall]) -> Vec<QueuedCall> {
         // The call to make next is the last.
-        let (mut calls, mut postponed) = (merge(parcels), Vec::new());
+        let (mut calls, mut postponed) = (merge(calls), Vec::new());
         calls.reverse();
         while let Some(mut call) = calls.pop() {
             let Err(fault) = self.deliver_exchange(&mut call).await else { continue };
@@ -45,7 +45,7 @@ impl Sidecar {
                 self.note_dropped(None, "report", &fault);
             } else {
                 // A token for another game, say, must not hold up the Hosts that share this sidecar.
-                postponed.push(Parcel::Exchange(call.into()));
+                postponed.push(QueuedCall::Exchange(call.into()));
             }
         }
         postponed
@@ -92,7 +92,7 @@ impl Sidecar {
     }
 
     /// Takes the runs out of a report that is too large, and sends them by themselves. Returns those that are postponed.
-    async fn submit_runs_of(&self, report: &mut SessionReport) -> Vec<Parcel> {
+    async fn submit_runs_of(&self, report: &mut SessionReport) -> Vec<QueuedCall> {
         let mut runs = Vec::new();
         for run in report.runs.drain(..) {
             match Run::try_from(run) {
@@ -102,10 +102,10 @@ impl Sidecar {
         }
         let mut postponed = Vec::new();
         for (index, fault) in
-            courier::submit_runs(&self.upstream, runs.iter().cloned().enumerate().collect()).await
+            delivery::submit_runs(&self.upstream, runs.iter().cloned().enumerate().collect()).await
         {
             match fault.reason() {
-                ErrorReason::Internal => postponed.push(Parcel::Run(runs[index].clone())),
+                ErrorReason::Internal => postponed.push(QueuedCall::Run(runs[index].clone())),
                 _ => self.note_dropped(Some(runs[index].session), "run", &fault),
             }
         }
@@ -113,10 +113,10 @@ impl Sidecar {
     }
 }
 
-fn merge(parcels: &[Parcel]) -> Vec<ExchangeRequest> {
+fn merge(calls: &[QueuedCall]) -> Vec<ExchangeRequest> {
     let mut merged = Vec::<(ExchangeRequest, usize)>::new();
-    for parcel in parcels {
-        let Parcel::Exchange(request) = parcel else { continue };
+    for call in calls {
+        let QueuedCall::Exchange(request) = call else { continue };
         let (bytes, caller) = (request.encoded_len(), (&request.game, &request.shard_id));
         match merged.iter_mut().rfind(|(it, _)| (&it.game, &it.shard_id) == caller) {
             Some((earlier, size)) if *size + bytes <= MERGED_BYTES => {

@@ -9,11 +9,12 @@ use super::{
     Db,
     filter::Filter,
     row::{Columns, column, interval},
+    statement::sql,
     states::columns::StateColumns,
 };
 use crate::{
     audit::Audit,
-    proto::{self, fault::Result, word::Word},
+    proto::{self, fault::Result, short_name::ShortName},
     protocol::id::{AuditId, SessionId},
 };
 
@@ -70,9 +71,10 @@ pub(crate) async fn insert(db: &mut Db, audits: &[&NewAudit]) -> Result<Vec<(Str
     let after = |start, time: Option<SystemTime>| {
         time.map(|it| interval(it.duration_since(start).unwrap_or_default()))
     };
-    let query = sqlx::query_as(
+    let query = sql!(
         "WITH wanted AS MATERIALIZED (
-             SELECT * FROM unnest($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)
+             SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::bigint[], $5::uuid[], $6::bigint[],
+                 $7::bigint[], $8::text[], $9::boolean[], $10::interval[], $11::interval[], $12::text[], $13::float8[])
                  n (id, session_id, origin, stretch, request_id, from_cycle, to_cycle, phase, is_issued, offer_in, due_in,
                      hold_id, coverage)
              CROSS JOIN LATERAL (
@@ -90,16 +92,17 @@ pub(crate) async fn insert(db: &mut Db, audits: &[&NewAudit]) -> Result<Vec<(Str
              INSERT INTO audit_labels SELECT id, unnest(labels), game FROM wanted
              WHERE labels <> '{}' AND id IN (SELECT id FROM added)
          )
-         SELECT game, cycles FROM added",
+         SELECT game, cycles FROM added"
     )
+    .query_as()
     .bind(column(&audits, |it| it.id))
     .bind(column(&audits, |it| it.session))
-    .bind(column(&audits, |it| it.origin.word()))
+    .bind(column(&audits, |it| it.origin.short_name()))
     .bind(column(&audits, |it| it.stretch))
     .bind(column(&audits, |it| it.request_id))
     .bind(column(&audits, |it| it.audit.from as i64))
     .bind(column(&audits, |it| it.audit.to as i64))
-    .bind(column(&states, |(_, state)| state.phase.word()))
+    .bind(column(&states, |(_, state)| state.phase.short_name()))
     .bind(column(&states, |(_, state)| state.is_issued))
     .bind(column(&states, |(start, state)| after(*start, state.offer_at)))
     .bind(column(&audits, |it| after(it.audit.created_at, it.audit.due_at)))
@@ -113,15 +116,16 @@ pub(crate) async fn by_requests(
     db: &mut Db,
     requests: &[(SessionId, Option<Uuid>)],
 ) -> Result<Vec<Option<AuditId>>> {
-    let query = sqlx::query_scalar(
+    let query = sql!(
         "SELECT (SELECT id FROM audits WHERE session_id = r.session_id AND request_id = r.request_id)
-         FROM unnest($1, $2) WITH ORDINALITY r (session_id, request_id, place) ORDER BY place",
-    );
+         FROM unnest($1::uuid[], $2::uuid[]) WITH ORDINALITY r (session_id, request_id, place) ORDER BY place"
+    )
+    .query_scalar();
     Ok(query.bind(column(requests, |it| it.0)).bind(column(requests, |it| it.1)).fetch_all(db).await?)
 }
 
 pub(crate) async fn get_many(db: &mut Db, ids: &[AuditId]) -> Result<HashMap<AuditId, proto::Audit>> {
-    let query = sqlx::query(concat!(select_audits!(), " WHERE a.id = ANY($1)"));
+    let query = sql!(select_audits!(), " WHERE a.id = ANY($1)").query();
     query
         .bind(ids)
         .fetch_all(db)
@@ -132,16 +136,14 @@ pub(crate) async fn get_many(db: &mut Db, ids: &[AuditId]) -> Result<HashMap<Aud
 }
 
 pub(crate) async fn get(db: &mut Db, id: AuditId) -> Result<Option<proto::Audit>> {
-    let query = sqlx::query(concat!(select_audits!(), " WHERE a.id = $1"));
+    let query = sql!(select_audits!(), " WHERE a.id = $1").query();
     query.bind(id).fetch_optional(db).await?.as_ref().map(read_audit).transpose()
 }
 
 pub(crate) async fn revisions(db: &mut Db, id: AuditId, up_to: u32) -> Result<Vec<proto::Verdict>> {
-    let query = sqlx::query(concat!(
-        "SELECT ",
+    let query = sql!("SELECT ",
         verdict_columns!(),
-        " FROM audits a JOIN verdicts v ON v.audit_id = a.id WHERE a.id = $1 AND v.revision <= $2 ORDER BY v.revision"
-    ));
+        " FROM audits a JOIN verdicts v ON v.audit_id = a.id WHERE a.id = $1 AND v.revision <= $2 ORDER BY v.revision").query();
     query.bind(id).bind(up_to as i32).fetch_all(db).await?.iter().map(read_verdict).collect()
 }
 
@@ -159,9 +161,10 @@ pub(crate) async fn list(
 
 /// Returns false, and changes nothing, if a pin comes too late for the evidence.
 pub(crate) async fn set_pinned(db: &mut Db, id: AuditId, is_pinned: bool) -> Result<bool> {
-    let query = sqlx::query(
-        "UPDATE audits SET is_pinned = $2, version = version + 1 WHERE id = $1 AND NOT ($2 AND is_expired)",
-    );
+    let query = sql!(
+        "UPDATE audits SET is_pinned = $2, version = version + 1 WHERE id = $1 AND NOT ($2 AND is_expired)"
+    )
+    .query();
     Ok(query.bind(id).bind(is_pinned).execute(db).await?.rows_affected() == 1)
 }
 
@@ -173,8 +176,8 @@ fn read_audit(row: &PgRow) -> Result<proto::Audit> {
         session_id: row.id_text("session_id")?,
         player_id: row.try_get("player_id")?,
         match_id: row.try_get("match_id")?,
-        origin: row.word::<proto::Origin>("origin")?.into(),
-        phase: row.word::<proto::Phase>("phase")?.into(),
+        origin: row.short_name::<proto::Origin>("origin")?.into(),
+        phase: row.short_name::<proto::Phase>("phase")?.into(),
         from_cycle: row.long("from_cycle")?,
         to_cycle: row.long("to_cycle")?,
         create_time: row.time("created_at")?,
@@ -190,8 +193,8 @@ pub(super) fn read_verdict(row: &PgRow) -> Result<proto::Verdict> {
     Ok(proto::Verdict {
         audit_id: row.id_text("id")?,
         revision: row.count("revision")?,
-        outcome: row.word::<proto::Outcome>("outcome")?.into(),
-        reason: row.word::<proto::Reason>("reason")?.into(),
+        outcome: row.short_name::<proto::Outcome>("outcome")?.into(),
+        reason: row.short_name::<proto::Reason>("reason")?.into(),
         cycle: row.some_long("cycle")?,
         rule: row.try_get("rule")?,
         ruleset: row.try_get("ruleset")?,

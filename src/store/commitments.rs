@@ -1,19 +1,22 @@
 //! Runs of commitments.
 
-use prost::Message;
 use sqlx::{Row, postgres::PgRow};
 use time::OffsetDateTime;
 
 use super::{
-    Db, passes,
+    Db,
+    copy::{copy, push_fields},
+    passes,
     row::{Columns, column},
     sessions::Session,
+    statement::{Statement, sql},
     states::Stored,
+    stored_run::{STATE_TAG_BYTES, StoredRun, pack, unpack},
 };
 use crate::{
     audit::{
         examine::Commitments,
-        fingerprint::{self, FINGERPRINT_BYTES, FingerprintKey},
+        fingerprint::{FINGERPRINT_BYTES, FingerprintKey},
     },
     proto::fault::Result,
     protocol::{
@@ -21,13 +24,8 @@ use crate::{
         id::{AuditId, SessionId},
         ledger::{Ledger, Seam},
         run::{MAX_RUN_CYCLES, Outline, Run},
-        tag::{TAG_BYTES, Tag},
     },
 };
-
-pub(super) const COPY_HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
-pub(super) const COPY_TRAILER: &[u8] = b"\xff\xff";
-const STATE_TAG_BYTES: usize = 8 + TAG_BYTES;
 
 /// Runs in the binary format of `COPY`.
 #[derive(Default)]
@@ -60,53 +58,6 @@ impl Rows {
     }
 }
 
-/// A run as its columns hold it.
-#[derive(Message)]
-pub(super) struct StoredRun {
-    #[prost(uint64, tag = "1")]
-    first_cycle: Cycle,
-    #[prost(bytes, tag = "2")]
-    state_tags: Vec<u8>,
-    #[prost(bytes, tag = "3")]
-    diff_tags: Vec<u8>,
-    #[prost(bytes, optional, tag = "4")]
-    fingerprints: Option<Vec<u8>>,
-}
-
-impl StoredRun {
-    pub(super) fn of(run: &Run) -> Self {
-        let fingerprints = fingerprint::unpad(&run.diff_tags);
-        let diff_tags = if fingerprints.is_some() { Vec::new() } else { run.diff_tags.clone() };
-        Self { first_cycle: run.first_cycle, state_tags: pack(&run.state_tags), diff_tags, fingerprints }
-    }
-
-    pub(super) fn into_run(self, session: SessionId) -> Result<Run> {
-        let diff_tags = self.fingerprints.map_or(self.diff_tags, |it| fingerprint::pad(&it));
-        Ok(Run::new(session, self.first_cycle, diff_tags, unpack(&self.state_tags).collect())?)
-    }
-
-    fn read(row: &PgRow) -> Result<Self> {
-        Ok(Self {
-            first_cycle: row.long("first_cycle")?,
-            state_tags: row.try_get("state_tags")?,
-            diff_tags: row.try_get("diff_tags")?,
-            fingerprints: row.try_get("fingerprints")?,
-        })
-    }
-}
-
-pub(super) fn push_row(out: &mut Vec<u8>, fields: &[&[u8]]) {
-    out.extend_from_slice(&(fields.len() as u16).to_be_bytes());
-    push_fields(out, fields);
-}
-
-fn push_fields(out: &mut Vec<u8>, fields: &[&[u8]]) {
-    for field in fields {
-        out.extend_from_slice(&(field.len() as u32).to_be_bytes());
-        out.extend_from_slice(field);
-    }
-}
-
 pub(crate) async fn append(db: &mut Db, batches: &[&Rows]) -> Result<()> {
     const COPY: &str =
         "COPY commitments (session_id, first_cycle, last_cycle, state_tags, diff_tags, fingerprints)
@@ -114,29 +65,8 @@ pub(crate) async fn append(db: &mut Db, batches: &[&Rows]) -> Result<()> {
     copy(db, COPY, &column(batches, |rows| rows.bytes())).await
 }
 
-/// Runs a binary `COPY` of these batches of rows, if there are any.
-pub(super) async fn copy(db: &mut Db, statement: &str, batches: &[&[u8]]) -> Result<()> {
-    if batches.iter().all(|rows| rows.is_empty()) {
-        return Ok(());
-    }
-    let mut copy = db.copy_in_raw(statement).await?;
-    let mut buffer = COPY_HEADER.to_vec();
-    for piece in batches.iter().flat_map(|rows| rows.chunks(64 << 10)) {
-        buffer.extend_from_slice(piece);
-        // Each send is a system call, so small batches share one.
-        if buffer.len() >= 64 << 10 {
-            copy.send(buffer.as_slice()).await?;
-            buffer.clear();
-        }
-    }
-    buffer.extend_from_slice(COPY_TRAILER);
-    copy.send(buffer).await?;
-    copy.finish().await?;
-    Ok(())
-}
-
 pub(crate) async fn make_partitions(db: &mut Db) -> Result<()> {
-    sqlx::query("SELECT make_partitions()").execute(db).await?;
+    sql!("SELECT make_partitions()").query().execute(db).await?;
     Ok(())
 }
 
@@ -150,9 +80,11 @@ pub(crate) async fn last_cycles(db: &mut Db, sessions: &[Session]) -> Result<Vec
     if sessions.is_empty() {
         return Ok(Vec::new());
     }
-    let query = sqlx::query_scalar::<_, i64>(
-        "SELECT last_stored_cycle(id, opened_at) FROM unnest($1, $2) WITH ORDINALITY s (id, opened_at, place) ORDER BY place",
-    );
+    let query = sql!(
+        "SELECT last_stored_cycle(id, opened_at) FROM unnest($1::uuid[], $2::timestamptz[])
+         WITH ORDINALITY s (id, opened_at, place) ORDER BY place"
+    )
+    .query_scalar::<i64>();
     let query = query.bind(column(sessions, |it| it.id)).bind(column(sessions, |it| it.opened_at));
     Ok(query.fetch_all(db).await?.into_iter().map(|cycle| cycle as Cycle).collect())
 }
@@ -175,9 +107,11 @@ impl Span {
 
 /// The outlines of the runs that touch each span.
 pub(crate) async fn outlines(db: &mut Db, spans: &[Span]) -> Result<Vec<Vec<Outline>>> {
-    let statement =
-        "SELECT s.place, run.* FROM unnest($1, $2, $3, $4) WITH ORDINALITY s (id, opened_at, lowest, highest, place),
-             run_outlines(s.id, s.opened_at, s.lowest, s.highest, $5) run";
+    let statement = sql!(
+        "SELECT s.place, run.* FROM unnest($1::uuid[], $2::timestamptz[], $3::bigint[], $4::bigint[])
+             WITH ORDINALITY s (id, opened_at, lowest, highest, place),
+             run_outlines(s.id, s.opened_at, s.lowest, s.highest, $5) run"
+    );
     let read = |_: &Span, row: &PgRow| {
         Ok(Outline {
             first_cycle: row.long("first_cycle")?,
@@ -190,9 +124,11 @@ pub(crate) async fn outlines(db: &mut Db, spans: &[Span]) -> Result<Vec<Vec<Outl
 
 /// The runs of each span, trimmed to it.
 pub(crate) async fn runs(db: &mut Db, spans: &[Span]) -> Result<Vec<Vec<Run>>> {
-    let statement =
-        "SELECT s.place, run.* FROM unnest($1, $2, $3, $4) WITH ORDINALITY s (id, opened_at, lowest, highest, place),
-             stored_runs(s.id, s.opened_at, s.lowest, s.highest, $5) run";
+    let statement = sql!(
+        "SELECT s.place, run.* FROM unnest($1::uuid[], $2::timestamptz[], $3::bigint[], $4::bigint[])
+             WITH ORDINALITY s (id, opened_at, lowest, highest, place),
+             stored_runs(s.id, s.opened_at, s.lowest, s.highest, $5) run"
+    );
     let read = |span: &Span, row: &PgRow| {
         let mut run = StoredRun::read(row)?.into_run(span.session)?;
         run.trim(span.first, span.last);
@@ -203,7 +139,7 @@ pub(crate) async fn runs(db: &mut Db, spans: &[Span]) -> Result<Vec<Vec<Run>>> {
 
 async fn read_spans<T: Clone>(
     db: &mut Db,
-    statement: &'static str,
+    statement: Statement,
     spans: &[Span],
     read: impl Fn(&Span, &PgRow) -> Result<T>,
 ) -> Result<Vec<Vec<T>>> {
@@ -211,7 +147,8 @@ async fn read_spans<T: Clone>(
     if spans.is_empty() {
         return Ok(found);
     }
-    let query = sqlx::query(statement)
+    let query = statement
+        .query()
         .bind(column(spans, |it| it.session))
         .bind(column(spans, |it| it.opened_at))
         .bind(column(spans, |it| it.first as i64))
@@ -254,21 +191,11 @@ pub(crate) async fn around(
 
 /// The runs that were copied to an audit with a verdict that did not pack its evidence.
 async fn kept_runs(db: &mut Db, session: SessionId, audit: AuditId) -> Result<Vec<Run>> {
-    let query = sqlx::query(
+    let query = sql!(
         "SELECT unnest(first_cycles) AS first_cycle, unnest(state_tags) AS state_tags, unnest(diff_tags) AS diff_tags,
              NULL::bytea AS fingerprints
-         FROM audit_commitments WHERE audit_id = $1",
-    );
+         FROM audit_commitments WHERE audit_id = $1"
+    )
+    .query();
     query.bind(audit).fetch_all(db).await?.iter().map(|row| StoredRun::read(row)?.into_run(session)).collect()
-}
-
-fn unpack(state_tags: &[u8]) -> impl Iterator<Item = (Cycle, Tag)> {
-    state_tags.chunks_exact(STATE_TAG_BYTES).filter_map(|bytes| {
-        let (cycle, tag) = bytes.split_first_chunk()?;
-        Some((Cycle::from_be_bytes(*cycle), Tag::from_slice(tag)?))
-    })
-}
-
-pub(super) fn pack(state_tags: &[(Cycle, Tag)]) -> Vec<u8> {
-    state_tags.iter().flat_map(|(cycle, tag)| cycle.to_be_bytes().into_iter().chain(tag.0)).collect()
 }

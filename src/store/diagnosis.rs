@@ -11,6 +11,7 @@ use super::{
     connections::Open,
     errors::{GRANT_ADVICE, NOT_MIGRATED, mistake_in_setup},
     schema,
+    statement::sql,
 };
 
 const CHECK_TIMEOUT: Duration = Duration::from_secs(10);
@@ -53,17 +54,18 @@ impl Diagnosis {
     pub(crate) async fn check_prepared_statements(&mut self, connector: &Connector) -> Result<(), String> {
         let mut other = connector.connect().await.map_err(|error| error.0)?;
         for db in [&mut self.db, &mut other] {
-            sqlx::query("SELECT $1").bind(1).execute(db).await.map_err(explain)?;
+            sql!("SELECT $1").query().bind(1).execute(db).await.map_err(explain)?;
         }
         other.close().await.map_err(explain)
     }
 
     pub(crate) async fn check_schema(&mut self) -> Result<(), String> {
         // A schema that the role may not use is left out of its search, as if there were no tables.
-        let hidden = sqlx::query_scalar(
+        let hidden = sql!(
             "SELECT min(relnamespace::regnamespace::text) FROM pg_class
-             WHERE relname = 'audit_commitments' AND NOT has_schema_privilege(relnamespace, 'USAGE')",
-        );
+             WHERE relname = 'audit_commitments' AND NOT has_schema_privilege(relnamespace, 'USAGE')"
+        )
+        .query_scalar();
         if schema::is_current(&mut self.db).await.map_err(explain)? {
             return Ok(());
         }
@@ -76,7 +78,7 @@ impl Diagnosis {
     }
 
     pub(crate) async fn check_grants(&mut self) -> Result<(), String> {
-        let query = sqlx::query_scalar(
+        let query = sql!(
             "WITH owned AS (SELECT relnamespace AS space, relowner AS owner FROM pg_class WHERE oid = 'audits'::regclass)
              SELECT format('%s on %s', string_agg(verb, ', '), relname)
              FROM pg_class c, owned, unnest(ARRAY['SELECT', 'INSERT', 'UPDATE', 'DELETE']) verb
@@ -86,8 +88,9 @@ impl Diagnosis {
              UNION ALL
              SELECT format('EXECUTE on %s', proname) FROM pg_proc p, owned
              WHERE (pronamespace, proowner) = (space, owner) AND prorettype <> 'trigger'::regtype
-                 AND NOT has_function_privilege(p.oid, 'EXECUTE')",
-        );
+                 AND NOT has_function_privilege(p.oid, 'EXECUTE')"
+        )
+        .query_scalar();
         let missing: Vec<String> = query.fetch_all(&mut self.db).await.map_err(explain)?;
         let (named, more) = missing.split_at(missing.len().min(5));
         let more = if more.is_empty() { String::new() } else { format!("; and {} more", more.len()) };
@@ -100,13 +103,14 @@ impl Diagnosis {
     }
 
     pub(crate) async fn facts(&mut self) -> Result<Facts, String> {
-        let query = sqlx::query_as(
+        let query = sql!(
             "SELECT current_setting('fsync')::boolean, current_setting('synchronous_standby_names') <> '',
                  current_setting('max_connections')::integer - current_setting('superuser_reserved_connections')::integer,
                  format > 1, pulsed_at > now() - interval '5 s',
                  to_regclass(to_char(now() AT TIME ZONE 'UTC' + '1 day', '\"commitments_\"YYYYMMDD')) IS NOT NULL
-             FROM service",
-        );
+             FROM service"
+        )
+        .query_as();
         let (
             has_fsync,
             has_synchronous_standby,
@@ -127,9 +131,10 @@ impl Diagnosis {
 
     /// The fingerprints of the master keys that the latest sessions were opened under.
     pub(crate) async fn keys_in_use(&mut self) -> Result<Vec<Vec<u8>>, String> {
-        let query = sqlx::query_scalar(
-            "SELECT DISTINCT key_fingerprint FROM (SELECT key_fingerprint FROM sessions ORDER BY id DESC LIMIT 10000) latest",
-        );
+        let query = sql!(
+            "SELECT DISTINCT key_fingerprint FROM (SELECT key_fingerprint FROM sessions ORDER BY id DESC LIMIT 10000) latest"
+        )
+        .query_scalar();
         query.fetch_all(&mut self.db).await.map_err(explain)
     }
 

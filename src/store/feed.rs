@@ -8,6 +8,7 @@ use super::{
     Db,
     audits::{read_verdict, verdict_columns},
     row::{Columns, interval},
+    statement::sql,
 };
 use crate::proto::{self, fault::Result};
 
@@ -25,11 +26,12 @@ pub(crate) struct Pulse {
 
 /// Publishes the verdicts that have been committed, of those that were made within `reach`.
 pub(crate) async fn pulse(db: &mut Db, reach: Duration) -> Result<Pulse> {
-    let query = sqlx::query_as(
+    let query = sql!(
         "SELECT (state).feed_head, (state).catalog_version, (state).shed_at > now() - interval '2 s', is_caught_up,
              ARRAY(SELECT (lower(jump), upper(jump)) FROM unnest((state).skipped) jump)
-         FROM pulse($1)",
-    );
+         FROM pulse($1)"
+    )
+    .query_as();
     let (head, catalog_version, is_shedding, is_caught_up, jumps): (i64, _, _, _, Vec<(i64, i64)>) =
         query.bind(interval(reach)).fetch_one(db).await?;
     let skipped = jumps.into_iter().map(|(first, end)| first as u64..end as u64).collect();
@@ -37,7 +39,8 @@ pub(crate) async fn pulse(db: &mut Db, reach: Duration) -> Result<Pulse> {
 }
 
 pub(crate) async fn note_shedding(db: &mut Db) -> Result<()> {
-    sqlx::query("UPDATE service SET shed_at = now() WHERE shed_at < now() - interval '500 ms'")
+    sql!("UPDATE service SET shed_at = now() WHERE shed_at < now() - interval '500 ms'")
+        .query()
         .execute(db)
         .await?;
     Ok(())
@@ -45,10 +48,11 @@ pub(crate) async fn note_shedding(db: &mut Db) -> Result<()> {
 
 /// The game and id of each shard with a fresh offer, or with a verdict in `after + 1 ..= head`.
 pub(crate) async fn shards_with_news(db: &mut Db, after: u64, head: u64) -> Result<Vec<(String, String)>> {
-    let query = sqlx::query_as(
+    let query = sql!(
         "SELECT game, shard_id FROM audits WHERE offer_at BETWEEN now() - interval '500 ms' AND now()
-         UNION SELECT game, shard_id FROM verdicts WHERE position > $1 AND position <= $2",
-    );
+         UNION SELECT game, shard_id FROM verdicts WHERE position > $1 AND position <= $2"
+    )
+    .query_as();
     Ok(query.bind(after as i64).bind(head as i64).fetch_all(db).await?)
 }
 

@@ -6,7 +6,7 @@ use sqlx::{Postgres, QueryBuilder};
 use uuid::Uuid;
 
 use crate::{
-    proto::{self, Outcome, word::Word},
+    proto::{self, Outcome, short_name::ShortName},
     protocol::id::SessionId,
 };
 
@@ -69,8 +69,8 @@ impl Filter {
             (game, wanted.game.as_str()),
             (" AND f.player_id = ", &wanted.player_id),
             (" AND f.ruleset = ", &wanted.ruleset),
-            (" AND f.outcome = ", wanted.outcome().some_word().unwrap_or_default()),
-            (" AND f.reason = ", wanted.reason().some_word().unwrap_or_default()),
+            (" AND f.outcome = ", wanted.outcome().specified_name().unwrap_or_default()),
+            (" AND f.reason = ", wanted.reason().specified_name().unwrap_or_default()),
             (" AND f.rule <> '' AND f.rule = ", &wanted.rule),
         ] {
             if !value.is_empty() {

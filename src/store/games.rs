@@ -7,33 +7,35 @@ use sqlx::Row;
 use super::{
     Db,
     row::{Columns, interval},
+    statement::{Statement, sql},
 };
 use crate::audit::flag::Thresholds;
 use crate::proto::{
     self, convert,
     fault::Result,
     game::{Game, Policy},
-    word::Word,
+    short_name::ShortName,
 };
 
 pub(crate) async fn version(db: &mut Db) -> Result<i64> {
-    Ok(sqlx::query_scalar("SELECT catalog_version FROM service ORDER BY pulsed_at DESC LIMIT 1")
+    Ok(sql!("SELECT catalog_version FROM service ORDER BY pulsed_at DESC LIMIT 1")
+        .query_scalar()
         .fetch_one(db)
         .await?)
 }
 
 /// Tells the replicas to reload, and keeps other changes out until the transaction ends.
 pub(crate) async fn begin_change(db: &mut Db) -> Result<()> {
-    sqlx::query("UPDATE service SET catalog_version = catalog_version + 1").execute(db).await?;
+    sql!("UPDATE service SET catalog_version = catalog_version + 1").query().execute(db).await?;
     Ok(())
 }
 
 pub(crate) async fn load(db: &mut Db) -> Result<BTreeMap<String, Game>> {
-    const GAMES: &str = "SELECT name, audit_cycle_length, history, max_lag, max_evidence_bytes, coverage,
+    const GAMES: Statement = sql!("SELECT name, audit_cycle_length, history, max_lag, max_evidence_bytes, coverage,
         answer_deadline, grace_period, silence_timeout, evidence_budget, coverage_floor, raised_coverage, raised_period,
-        trial_threshold, max_cycle_rate, flag_leaving_score, flag_refused_sessions FROM games";
+        trial_threshold, max_cycle_rate, flag_leaving_score, flag_refused_sessions FROM games");
     let mut games = BTreeMap::new();
-    for row in sqlx::query(GAMES).fetch_all(&mut *db).await? {
+    for row in GAMES.query().fetch_all(&mut *db).await? {
         let policy = Policy {
             parameters: row.parameters()?,
             coverage: row.try_get("coverage")?,
@@ -57,12 +59,14 @@ pub(crate) async fn load(db: &mut Db) -> Result<BTreeMap<String, Game>> {
             Game { name, policy, rulesets: BTreeMap::new(), webhooks: BTreeMap::new() },
         );
     }
-    const RULESETS: &str = "SELECT game, name, kind, build, endpoint, trial, held_at, resumable, max_cycles,
-        fuel_per_cycle, memory_bytes, call_timeout, concurrent_calls FROM rulesets";
-    for row in sqlx::query(RULESETS).fetch_all(&mut *db).await? {
+    const RULESETS: Statement = sql!(
+        "SELECT game, name, kind, build, endpoint, trial, held_at, resumable, max_cycles,
+        fuel_per_cycle, memory_bytes, call_timeout, concurrent_calls FROM rulesets"
+    );
+    for row in RULESETS.query().fetch_all(&mut *db).await? {
         let ruleset = proto::Ruleset {
             name: row.try_get("name")?,
-            kind: row.word::<proto::RulesKind>("kind")?.into(),
+            kind: row.short_name::<proto::RulesKind>("kind")?.into(),
             build: row.try_get("build")?,
             endpoint: row.try_get("endpoint")?,
             module: Default::default(),
@@ -86,11 +90,11 @@ pub(crate) async fn load(db: &mut Db) -> Result<BTreeMap<String, Game>> {
 }
 
 pub(crate) async fn count(db: &mut Db) -> Result<usize> {
-    Ok(sqlx::query_scalar::<_, i64>("SELECT count(*) FROM games").fetch_one(db).await? as usize)
+    Ok(sql!("SELECT count(*) FROM games").query_scalar::<i64>().fetch_one(db).await? as usize)
 }
 
 pub(crate) async fn put_policy(db: &mut Db, game: &str, policy: &Policy) -> Result<()> {
-    sqlx::query(
+    sql!(
         "INSERT INTO games (name, audit_cycle_length, history, max_lag, max_evidence_bytes, coverage,
              answer_deadline, grace_period, silence_timeout, evidence_budget, coverage_floor, raised_coverage,
              raised_period, trial_threshold, max_cycle_rate, flag_leaving_score, flag_refused_sessions)
@@ -98,8 +102,9 @@ pub(crate) async fn put_policy(db: &mut Db, game: &str, policy: &Policy) -> Resu
          ON CONFLICT (name) DO UPDATE SET audit_cycle_length = $2, history = $3, max_lag = $4,
              max_evidence_bytes = $5, coverage = $6, answer_deadline = $7, grace_period = $8, silence_timeout = $9,
              evidence_budget = $10, coverage_floor = $11, raised_coverage = $12, raised_period = $13,
-             trial_threshold = $14, max_cycle_rate = $15, flag_leaving_score = $16, flag_refused_sessions = $17",
+             trial_threshold = $14, max_cycle_rate = $15, flag_leaving_score = $16, flag_refused_sessions = $17"
     )
+    .query()
     .bind(game)
     .bind(policy.parameters.audit_cycle_length() as i32)
     .bind(policy.parameters.history() as i32)
@@ -124,20 +129,21 @@ pub(crate) async fn put_policy(db: &mut Db, game: &str, policy: &Policy) -> Resu
 
 /// Returns false, and changes nothing, if the name belongs to other rules. A setting that is not set stays as it is.
 pub(crate) async fn put_ruleset(db: &mut Db, game: &str, ruleset: &proto::Ruleset) -> Result<bool> {
-    let written = sqlx::query(
+    let written = sql!(
         "INSERT INTO rulesets AS r (game, name, kind, build, endpoint, trial, module, resumable, max_cycles,
              fuel_per_cycle, memory_bytes, call_timeout, concurrent_calls)
-         VALUES ($1, $2, $3, $4, $5, $6, nullif($7, ''::bytea), $8, coalesce($9, $14), $10, $11, $12, $13)
+         VALUES ($1, $2, $3, $4, $5, $6, nullif($7, ''::bytea), $8, coalesce($9, $14::bigint), $10, $11, $12, $13)
          ON CONFLICT (game, name) DO UPDATE SET endpoint = $5, trial = $6,
              resumable = coalesce($8, r.resumable), max_cycles = coalesce($9, r.max_cycles, $14),
              fuel_per_cycle = coalesce($10, r.fuel_per_cycle), memory_bytes = coalesce($11, r.memory_bytes),
              call_timeout = coalesce($12, r.call_timeout), concurrent_calls = coalesce($13, r.concurrent_calls),
              promoted_at = CASE WHEN r.trial AND NOT $6 THEN now() ELSE r.promoted_at END
-         WHERE r.kind = $3 AND r.build = $4",
+         WHERE r.kind = $3 AND r.build = $4"
     )
+    .query()
     .bind(game)
     .bind(&ruleset.name)
-    .bind(ruleset.kind().word())
+    .bind(ruleset.kind().short_name())
     .bind(&ruleset.build)
     .bind(&ruleset.endpoint)
     .bind(ruleset.trial)
@@ -157,6 +163,6 @@ pub(crate) async fn put_ruleset(db: &mut Db, game: &str, ruleset: &proto::Rulese
 /// Empty unless the ruleset is WebAssembly.
 pub(crate) async fn module(db: &mut Db, game: &str, ruleset: &str) -> Result<Vec<u8>> {
     let query =
-        sqlx::query_scalar::<_, Option<Vec<u8>>>("SELECT module FROM rulesets WHERE game = $1 AND name = $2");
+        sql!("SELECT module FROM rulesets WHERE game = $1 AND name = $2").query_scalar::<Option<Vec<u8>>>();
     Ok(query.bind(game).bind(ruleset).fetch_optional(db).await?.flatten().unwrap_or_default())
 }

@@ -1,5 +1,7 @@
 //! Ids as `uuid` columns. These impls are hidden because the version of sqlx is no part of the crate's API.
 
+use std::time::{Duration, SystemTime};
+
 use sqlx::{
     Decode, Encode, Postgres, Type,
     encode::IsNull,
@@ -44,3 +46,14 @@ macro_rules! as_uuid {
 
 as_uuid!(SessionId);
 as_uuid!(AuditId);
+
+/// The lowest id that anything made within the last `period` can have.
+pub(crate) fn first_id_since(period: Duration) -> Uuid {
+    first_id_at(SystemTime::now().checked_sub(period).unwrap_or(SystemTime::UNIX_EPOCH))
+}
+
+/// The lowest id that anything made at this time or later can have.
+pub(crate) fn first_id_at(time: SystemTime) -> Uuid {
+    let since_epoch = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+    uuid::Builder::from_unix_timestamp_millis(since_epoch.as_millis() as u64, &[0; 10]).into_uuid()
+}

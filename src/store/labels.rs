@@ -9,7 +9,7 @@ use super::{
     row::Columns,
     tallies::{UNANSWERED, read_outcomes},
 };
-use crate::proto::{self, fault::Result, word::Word};
+use crate::proto::{self, fault::Result, short_name::ShortName};
 
 const MAX_AUDITS: usize = 10_000;
 const MAX_LABELS: usize = 200;
@@ -23,7 +23,7 @@ pub(crate) async fn outcomes(db: &mut Db, filter: &Filter) -> Result<proto::GetL
              count(*) FILTER (WHERE counted = 'INCONCLUSIVE') AS inconclusive,
              count(*) FILTER (WHERE NOT is_trial AND reason = ANY(",
     );
-    query.push_bind(UNANSWERED.map(Word::word)).push(
+    query.push_bind(UNANSWERED.map(ShortName::short_name)).push(
         ")) AS unanswered FROM (SELECT is_trial, reason, CASE WHEN NOT is_trial THEN outcome END AS counted, ",
     );
     query.push(if filter.needs_marks() {

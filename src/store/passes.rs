@@ -4,7 +4,9 @@ use prost::Message;
 
 use super::{
     Db,
-    commitments::{self, StoredRun, push_row},
+    copy::{copy, push_row},
+    statement::sql,
+    stored_run::StoredRun,
 };
 use crate::{
     audit::packing::Packed,
@@ -35,16 +37,16 @@ pub(crate) async fn add(db: &mut Db, passes: &[(AuditId, &[Run], &Packed)]) -> R
         let runs = Runs { runs: runs.iter().map(StoredRun::of).collect() }.encode_to_vec();
         push_row(&mut rows, &[audit.as_bytes(), &runs, &evidence.bytes]);
     }
-    commitments::copy(db, "COPY passes (audit_id, runs, evidence) FROM STDIN (FORMAT binary)", &[&rows]).await
+    copy(db, "COPY passes (audit_id, runs, evidence) FROM STDIN (FORMAT binary)", &[&rows]).await
 }
 
 pub(crate) async fn evidence(db: &mut Db, audit: AuditId, size: u64) -> Result<Packed> {
-    let query = sqlx::query_scalar("SELECT evidence FROM passes WHERE audit_id = $1");
+    let query = sql!("SELECT evidence FROM passes WHERE audit_id = $1").query_scalar();
     Ok(Packed { bytes: query.bind(audit).fetch_optional(db).await?.ok_or_else(unreadable)?, size })
 }
 
 pub(super) async fn runs(db: &mut Db, session: SessionId, audit: AuditId) -> Result<Vec<Run>> {
-    let query = sqlx::query_scalar::<_, Vec<u8>>("SELECT runs FROM passes WHERE audit_id = $1");
+    let query = sql!("SELECT runs FROM passes WHERE audit_id = $1").query_scalar::<Vec<u8>>();
     let bytes = query.bind(audit).fetch_optional(db).await?.ok_or_else(unreadable)?;
     Runs::decode(&bytes[..])
         .map_err(|_| unreadable())?

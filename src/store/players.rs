@@ -5,7 +5,7 @@ use std::time::SystemTime;
 use sqlx::{QueryBuilder, Row, postgres::PgRow};
 use time::OffsetDateTime;
 
-use super::{Db, filter::Filter, row::Columns};
+use super::{Db, filter::Filter, row::Columns, statement::sql};
 use crate::{audit::flag::Charges, proto::fault::Result, protocol::id::AuditId};
 
 /// A flagged player's rank is at least this, and no other's is.
@@ -42,8 +42,7 @@ pub(crate) enum Choice<'a> {
 }
 
 pub(crate) async fn get(db: &mut Db, game: &str, id: &str) -> Result<Player> {
-    let query =
-        sqlx::query(concat!("SELECT ", columns!(), " FROM players p WHERE game = $1 AND player_id = $2"));
+    let query = sql!("SELECT ", columns!(), " FROM players p WHERE game = $1 AND player_id = $2").query();
     let row = query.bind(game).bind(id).fetch_optional(db).await?;
     row.as_ref().map_or_else(|| Ok(Player { id: id.into(), ..Player::default() }), read)
 }
@@ -94,11 +93,12 @@ pub(crate) async fn list(
 
 /// Whether the player has a record, a session or unaudited play in one of these games.
 pub(crate) async fn is_known(db: &mut Db, games: &[&str], id: &str) -> Result<bool> {
-    let query = sqlx::query_scalar(
+    let query = sql!(
         "SELECT EXISTS (SELECT FROM players WHERE game = ANY($1) AND player_id = $2)
              OR EXISTS (SELECT FROM sessions WHERE player_id = $2 AND game || '' = ANY($1))
-             OR EXISTS (SELECT FROM unaudited_play WHERE player_id = $2 AND game || '' = ANY($1))",
-    );
+             OR EXISTS (SELECT FROM unaudited_play WHERE player_id = $2 AND game || '' = ANY($1))"
+    )
+    .query_scalar();
     Ok(query.bind(games).bind(id).fetch_one(db).await?)
 }
 
@@ -121,7 +121,7 @@ pub(crate) async fn neighbours(db: &mut Db, games: &[&str], id: &str) -> Result<
             )
         };
     }
-    let query = sqlx::query_scalar(concat!(
+    let query = sql!(
         "SELECT DISTINCT near.player_id FROM unnest($1::text[]) g (name), LATERAL (",
         beside!("lower(player_id)", "lower($2)", ">=", "ASC"),
         " UNION ALL ",
@@ -131,7 +131,8 @@ pub(crate) async fn neighbours(db: &mut Db, games: &[&str], id: &str) -> Result<
         " UNION ALL ",
         beside!("reverse(lower(player_id))", "reverse(lower($2))", "<", "DESC"),
         ") near"
-    ));
+    )
+    .query_scalar();
     Ok(query.bind(games).bind(id).bind(NEIGHBOURS).fetch_all(db).await?)
 }
 

@@ -7,12 +7,13 @@ use sqlx::Row;
 use super::{
     Db,
     row::{Columns, interval},
+    statement::sql,
 };
 use crate::{
     proto::fault::Result,
     protocol::{
-        gate::Challenge,
         id::{AuditId, SessionId},
+        messages::Challenge,
     },
 };
 
@@ -40,12 +41,12 @@ pub(crate) async fn waiting(
     reported: Option<&[SessionId]>,
     reach: Duration,
 ) -> Result<Waiting> {
-    let query = sqlx::query(
+    let query = sql!(
         "WITH unfinished AS MATERIALIZED (
              SELECT id, session_id, from_cycle, to_cycle, offer_at, queued_at,
                  phase = 'DELIVERED' AND heard_at < now() - interval '200 ms' AS is_ticking,
                  $4::uuid[] IS NOT NULL AND NOT has_moved AND offer_at BETWEEN now() - interval '2 s' AND now() AS is_new
-             FROM audits WHERE game = $1 AND shard_id = $2 AND phase <> 'DONE' AND queued_at >= now() - $3
+             FROM audits WHERE game = $1 AND shard_id = $2 AND phase <> 'DONE' AND queued_at >= now() - $3::interval
          )
          SELECT (SELECT now() - min(queued_at) FROM unfinished) AS oldest,
              ARRAY(
@@ -56,8 +57,9 @@ pub(crate) async fn waiting(
                  SELECT (id, session_id, from_cycle, to_cycle) FROM unfinished
                  WHERE offer_at IS NOT NULL AND (is_new OR session_id = ANY($4)) ORDER BY to_cycle LIMIT $6
              ) AS challenges,
-             EXISTS (SELECT FROM owed_offers WHERE game = $1 AND shard_id = $2) AS has_owed_offers",
-    );
+             EXISTS (SELECT FROM owed_offers WHERE game = $1 AND shard_id = $2) AS has_owed_offers"
+    )
+    .query();
     let query = query.bind(game).bind(shard).bind(interval(reach)).bind(reported).bind(MAX_OFFERS);
     let row = query.bind(MAX_CHALLENGES as i64).fetch_one(db).await?;
     let challenges: Vec<(AuditId, SessionId, i64, i64)> = row.try_get("challenges")?;

@@ -9,8 +9,8 @@ use super::{
     Db,
     connections::Connections,
     errors::{is_from_database, unavailable},
+    fair_queue::FairQueue,
     settings::{self, Plans},
-    turns::Turns,
 };
 use crate::proto::fault::Result;
 
@@ -27,7 +27,7 @@ pub(crate) struct Pool {
     size: u32,
     /// One permit for each connection that may be in use.
     places: Semaphore,
-    turns: Turns,
+    turns: FairQueue,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -38,7 +38,7 @@ enum Work {
 
 impl Pool {
     pub(super) fn new(name: &'static str, connections: Arc<Connections>, size: u32, plans: Plans) -> Self {
-        let (places, turns) = (Semaphore::new(size as usize), Turns::new(size as usize));
+        let (places, turns) = (Semaphore::new(size as usize), FairQueue::new(size as usize));
         Self { name, connections, plans, size, places, turns }
     }
 

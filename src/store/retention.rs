@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use uuid::Uuid;
 
-use super::{Db, row::interval};
+use super::{Db, row::interval, statement::sql};
 use crate::{
     proto::fault::Result,
     protocol::id::{AuditId, SessionId},
@@ -24,7 +24,7 @@ pub(crate) enum Sweep {
 pub(crate) async fn sweep(db: &mut Db, sweep: Sweep, after: Uuid, before: Uuid) -> Result<Option<Uuid>> {
     macro_rules! paged {
         ($table:literal, $work:literal) => {
-            concat!(
+            sql!(
                 "WITH page AS MATERIALIZED (SELECT id FROM ",
                 $table,
                 " WHERE id > $1 AND id < $2 ORDER BY id LIMIT 200), ",
@@ -43,15 +43,14 @@ pub(crate) async fn sweep(db: &mut Db, sweep: Sweep, after: Uuid, before: Uuid) 
         Sweep::Sessions => paged!(
             "sessions",
             "gone AS (
-                 DELETE FROM sessions s WHERE id = ANY(ARRAY(TABLE page)) AND ended_at < now() - $3
+                 DELETE FROM sessions s WHERE id = ANY(ARRAY(TABLE page)) AND ended_at < now() - $3::interval
                      AND NOT EXISTS (SELECT FROM audits WHERE session_id = s.id)
              )"
         ),
     };
     // A session that fell silent may yet be heard from, so it stays for as long after its end as after its start.
     let age = before.get_timestamp().and_then(|time| std::time::SystemTime::from(time).elapsed().ok());
-    let query =
-        sqlx::query_scalar(statement).bind(after).bind(before).bind(interval(age.unwrap_or_default()));
+    let query = statement.query_scalar().bind(after).bind(before).bind(interval(age.unwrap_or_default()));
     Ok(query.fetch_optional(db).await?)
 }
 
@@ -60,18 +59,19 @@ pub(crate) async fn delete_evidence(db: &mut Db, audits: &[AuditId]) -> Result<(
     if audits.is_empty() {
         return Ok(());
     }
-    let query = sqlx::query(
+    let query = sql!(
         "WITH evidence AS (DELETE FROM uploads WHERE audit_id = ANY($1)),
              unverified AS (DELETE FROM unverified_chunks WHERE audit_id = ANY($1))
-         DELETE FROM audit_commitments WHERE audit_id = ANY($1)",
-    );
+         DELETE FROM audit_commitments WHERE audit_id = ANY($1)"
+    )
+    .query();
     query.bind(audits).execute(db).await?;
     Ok(())
 }
 
 /// Has the session's commitments deleted as soon as no audit could have needed them for `delay`.
 pub(crate) async fn plan_trimming(db: &mut Db, session: SessionId, delay: Duration) -> Result<()> {
-    let query = sqlx::query("INSERT INTO sessions_to_trim VALUES ($1, now() + $2) ON CONFLICT DO NOTHING");
+    let query = sql!("INSERT INTO sessions_to_trim VALUES ($1, now() + $2) ON CONFLICT DO NOTHING").query();
     query.bind(session).bind(interval(delay)).execute(db).await?;
     Ok(())
 }
@@ -79,39 +79,43 @@ pub(crate) async fn plan_trimming(db: &mut Db, session: SessionId, delay: Durati
 /// Does that for one batch of the sessions whose turn it is, and returns whether more may be waiting.
 pub(crate) async fn trim_commitments(db: &mut Db, delay: Duration) -> Result<bool> {
     const BATCH: i32 = 100;
-    let query = sqlx::query_scalar("SELECT trim_commitments($1, $2) = $2");
+    let query = sql!("SELECT trim_commitments($1, $2) = $2").query_scalar();
     Ok(query.bind(interval(delay)).bind(BATCH).fetch_one(db).await?)
 }
 
 pub(crate) async fn drop_partitions(db: &mut Db, period: Duration) -> Result<()> {
-    sqlx::query("SELECT drop_partitions($1)").bind(interval(period)).execute(db).await?;
+    sql!("SELECT drop_partitions($1)").query().bind(interval(period)).execute(db).await?;
     Ok(())
 }
 
 /// Deletes tallies and unaudited play older than `period`, and coverages that every replica has seen run out.
 pub(crate) async fn tidy(db: &mut Db, period: Duration) -> Result<()> {
-    sqlx::query(
-        "WITH play AS (DELETE FROM unaudited_play WHERE started_at < now() - $1)
-         DELETE FROM tallies WHERE minute < now() - $1 - interval '10 min'",
+    sql!(
+        "WITH play AS (DELETE FROM unaudited_play WHERE started_at < now() - $1::interval)
+         DELETE FROM tallies WHERE minute < now() - $1::interval - interval '10 min'"
     )
+    .query()
     .bind(interval(period))
     .execute(&mut *db)
     .await?;
-    let ended = "DELETE FROM coverages WHERE greatest(set_until, raised_until, changed_at) < now() - interval '1 day'";
-    sqlx::query(ended).execute(db).await?;
+    let ended = sql!(
+        "DELETE FROM coverages WHERE greatest(set_until, raised_until, changed_at) < now() - interval '1 day'"
+    );
+    ended.query().execute(db).await?;
     Ok(())
 }
 
 /// Deletes what is stored about the player outside its sessions.
 pub(crate) async fn erase_mentions(db: &mut Db, game: &str, player: &str) -> Result<()> {
-    let query = sqlx::query(
+    let query = sql!(
         "WITH coverage AS (DELETE FROM coverages WHERE game = $1 AND player_id = $2),
              play AS (DELETE FROM unaudited_play WHERE player_id = $2 AND game = $1),
              record AS (DELETE FROM players WHERE game = $1 AND player_id = $2),
              reviews AS (DELETE FROM player_reviews WHERE game = $1 AND player_id = $2),
              events AS (DELETE FROM webhook_events WHERE player_id = $2 AND game || '' = $1)
-         UPDATE actions SET player_id = '' WHERE game = $1 AND player_id <> '' AND player_id = $2",
-    );
+         UPDATE actions SET player_id = '' WHERE game = $1 AND player_id <> '' AND player_id = $2"
+    )
+    .query();
     query.bind(game).bind(player).execute(db).await?;
     Ok(())
 }
@@ -119,9 +123,9 @@ pub(crate) async fn erase_mentions(db: &mut Db, game: &str, player: &str) -> Res
 /// Deletes one session of the player, with all that belongs to it, if there is any.
 pub(crate) async fn erase_session(db: &mut Db, game: &str, player: &str) -> Result<Option<SessionId>> {
     let find =
-        sqlx::query_scalar("SELECT id FROM sessions WHERE player_id = $2 AND game = $1 LIMIT 1 FOR UPDATE");
+        sql!("SELECT id FROM sessions WHERE player_id = $2 AND game = $1 LIMIT 1 FOR UPDATE").query_scalar();
     let Some(id) = find.bind(game).bind(player).fetch_optional(&mut *db).await? else { return Ok(None) };
-    sqlx::query("DELETE FROM sessions WHERE id = $1").bind(id).execute(&mut *db).await?;
-    sqlx::query("DELETE FROM commitments WHERE session_id = $1").bind(id).execute(db).await?;
+    sql!("DELETE FROM sessions WHERE id = $1").query().bind(id).execute(&mut *db).await?;
+    sql!("DELETE FROM commitments WHERE session_id = $1").query().bind(id).execute(db).await?;
     Ok(Some(id))
 }

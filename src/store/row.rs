@@ -10,7 +10,7 @@ use time::OffsetDateTime;
 use uuid::Uuid;
 
 use crate::{
-    proto::{fault::Result, word::Word},
+    proto::{fault::Result, short_name::ShortName},
     protocol::parameters::Parameters,
 };
 
@@ -19,7 +19,7 @@ pub(super) trait Columns {
     fn long(&self, name: &str) -> Result<u64>;
     fn some_long(&self, name: &str) -> Result<Option<u64>>;
     fn id_text(&self, name: &str) -> Result<String>;
-    fn word<W: Word>(&self, name: &str) -> Result<W>;
+    fn short_name<W: ShortName>(&self, name: &str) -> Result<W>;
     fn time(&self, name: &str) -> Result<Option<prost_types::Timestamp>>;
     fn some_moment(&self, name: &str) -> Result<Option<SystemTime>>;
     fn moment(&self, name: &str) -> Result<SystemTime>;
@@ -46,8 +46,8 @@ impl Columns for PgRow {
         Ok(self.try_get::<Uuid, _>(name)?.to_string())
     }
 
-    fn word<W: Word>(&self, name: &str) -> Result<W> {
-        Ok(self.try_get::<Option<&str>, _>(name)?.map(W::from_word).unwrap_or_default())
+    fn short_name<W: ShortName>(&self, name: &str) -> Result<W> {
+        Ok(self.try_get::<Option<&str>, _>(name)?.map(W::from_short_name).unwrap_or_default())
     }
 
     fn time(&self, name: &str) -> Result<Option<prost_types::Timestamp>> {

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use sqlx::{AssertSqlSafe, Connection, Executor, Row, migrate::Migrator};
 use tokio::time::sleep;
 
-use super::{Db, connect::Connector};
+use super::{Db, connect::Connector, statement::sql};
 use crate::proto::{
     ErrorReason,
     fault::{Fault, Result},
@@ -85,8 +85,8 @@ pub(crate) async fn migrate(url: &str) -> Result<bool> {
 pub(crate) async fn finish(url: &str, patience: Duration) -> Result<()> {
     let (connector, started) = (Connector::new(url)?, Instant::now());
     let mut db = connector.connect().await?;
-    let is_alone = "SELECT format_1_seen_at < now() - interval '5 s' OR format > 1 FROM service";
-    while !sqlx::query_scalar::<_, bool>(is_alone).fetch_one(&mut db).await? {
+    let is_alone = sql!("SELECT format_1_seen_at < now() - interval '5 s' OR format > 1 FROM service");
+    while !is_alone.query_scalar::<bool>().fetch_one(&mut db).await? {
         if started.elapsed() > patience {
             let problem = "a replica of the earlier release is still running; stop it first";
             return Err(failed("finish the upgrade", problem));
@@ -103,7 +103,7 @@ pub(crate) async fn finish(url: &str, patience: Duration) -> Result<()> {
 async fn take_new_format(db: &mut Db, manner: &str) -> sqlx::Result<()> {
     for [name, definition, replaced] in LATE_INDEXES {
         let is_valid =
-            sqlx::query_scalar("SELECT indisvalid FROM pg_index WHERE indexrelid = to_regclass($1)");
+            sql!("SELECT indisvalid FROM pg_index WHERE indexrelid = to_regclass($1)").query_scalar();
         if is_valid.bind(name).fetch_optional(&mut *db).await? != Some(true) {
             db.execute(AssertSqlSafe(format!("DROP INDEX {manner} IF EXISTS {name}"))).await?;
             db.execute(AssertSqlSafe(format!("CREATE INDEX {manner} {name} ON {definition}"))).await?;
@@ -122,15 +122,15 @@ pub(crate) async fn is_current(db: &mut Db) -> sqlx::Result<bool> {
 
 /// Whether the upgrade to this build's schema has been finished, so that the compact forms may be written.
 pub(crate) async fn is_finished(db: &mut Db) -> Result<bool> {
-    let query = sqlx::query_scalar("SELECT format > 1 FROM service ORDER BY pulsed_at DESC LIMIT 1");
+    let query = sql!("SELECT format > 1 FROM service ORDER BY pulsed_at DESC LIMIT 1").query_scalar();
     Ok(query.fetch_one(db).await?)
 }
 
 async fn has_version(db: &mut Db, version: i64) -> sqlx::Result<bool> {
     let has_any: bool =
-        sqlx::query_scalar("SELECT to_regclass('_sqlx_migrations') IS NOT NULL").fetch_one(&mut *db).await?;
+        sql!("SELECT to_regclass('_sqlx_migrations') IS NOT NULL").query_scalar().fetch_one(&mut *db).await?;
     let applied =
-        sqlx::query_scalar("SELECT EXISTS (SELECT FROM _sqlx_migrations WHERE version = $1 AND success)");
+        sql!("SELECT EXISTS (SELECT FROM _sqlx_migrations WHERE version = $1 AND success)").query_scalar();
     Ok(has_any && applied.bind(version).fetch_one(db).await?)
 }
 

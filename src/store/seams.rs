@@ -1,16 +1,17 @@
 //! What passes have replayed of states that the client had not yet committed to.
 
-use super::{Db, row::column, states::Stored};
+use super::{Db, row::column, statement::sql, states::Stored};
 use crate::{
     proto::fault::Result,
     protocol::{Cycle, ledger::Seam, tag::Tag},
 };
 
 pub(crate) async fn add(db: &mut Db, stored: &Stored, seam: &Seam) -> Result<()> {
-    let query = sqlx::query(
+    let query = sql!(
         "INSERT INTO seams (audit_id, ruleset, session_id, cycle, tag) VALUES ($1, $2, $3, $4, $5)
-         ON CONFLICT (audit_id, ruleset) DO UPDATE SET tag = $5",
-    );
+         ON CONFLICT (audit_id, ruleset) DO UPDATE SET tag = $5"
+    )
+    .query();
     let query = query.bind(stored.id).bind(stored.ruleset()).bind(stored.session.id);
     query.bind(seam.cycle as i64).bind(&seam.tag.0[..]).execute(db).await?;
     Ok(())
@@ -21,13 +22,15 @@ pub(crate) async fn within(db: &mut Db, audits: &[Stored]) -> Result<Vec<Vec<Sea
     if audits.is_empty() {
         return Ok(Vec::new());
     }
-    let query = sqlx::query_as::<_, (i64, i64, [u8; 16])>(
-        "SELECT a.place, seam.* FROM unnest($1, $2, $3, $4) WITH ORDINALITY a (session_id, ruleset, lowest, highest, place)
+    let query = sql!(
+        "SELECT a.place, seam.* FROM unnest($1::uuid[], $2::text[], $3::bigint[], $4::bigint[])
+             WITH ORDINALITY a (session_id, ruleset, lowest, highest, place)
          CROSS JOIN LATERAL (
              SELECT DISTINCT cycle, tag FROM seams
              WHERE session_id = a.session_id AND cycle BETWEEN a.lowest AND a.highest AND ruleset = a.ruleset
-         ) seam",
+         ) seam"
     )
+    .query_as::<(i64, i64, [u8; 16])>()
     .bind(column(audits, |it| it.session.id))
     .bind(column(audits, Stored::ruleset))
     .bind(column(audits, |it| it.audit.from as i64))

@@ -9,10 +9,11 @@ use uuid::Uuid;
 use super::{
     Db,
     row::{Columns, interval},
+    statement::sql,
 };
 use crate::{
     audit::{Close, SessionState},
-    proto::{self, fault::Result, word::Word},
+    proto::{self, fault::Result, short_name::ShortName},
     protocol::{
         Cycle, VERSION,
         handoff::{Counters, Ending},
@@ -101,7 +102,7 @@ impl Session {
             opened_at: row.try_get("opened_at")?,
             epoch,
             take_over_request_id: row.try_get("take_over_request_id")?,
-            ending: row.word::<proto::Ending>("ending")?.try_into().ok(),
+            ending: row.short_name::<proto::Ending>("ending")?.try_into().ok(),
             ended_at: row.some_moment("ended_at")?,
             counters,
             is_closed_late: row.try_get("is_closed_late")?,
@@ -144,9 +145,10 @@ pub(crate) async fn open(
     (parameters, silence_timeout): (Parameters, Duration),
     key_fingerprint: &[u8],
 ) -> Result<Session> {
-    let row = sqlx::query(concat!(
-        "WITH opened AS (INSERT INTO sessions AS s (id, game, ruleset, player_id, match_id, shard_id, request_id, protocol_version,
-             key_fingerprint, audit_cycle_length, history, max_lag, max_evidence_bytes, check_at, max_cycles, labels)
+    let row = sql!(
+        "WITH opened AS (INSERT INTO sessions AS s (id, game, ruleset, player_id, match_id, shard_id, request_id,
+             protocol_version, key_fingerprint,
+             audit_cycle_length, history, max_lag, max_evidence_bytes, check_at, max_cycles, labels)
          VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, now() + $14, $15, $16)
          ON CONFLICT (game, request_id) WHERE request_id IS NOT NULL DO UPDATE SET request_id = $7
          RETURNING ",
@@ -156,7 +158,8 @@ pub(crate) async fn open(
              WHERE NOT EXISTS (SELECT FROM players WHERE game = $2 AND player_id = $4) ON CONFLICT DO NOTHING
          )
          SELECT * FROM opened"
-    ))
+    )
+    .query()
     .bind(id)
     .bind(&request.game)
     .bind(&request.ruleset)
@@ -179,29 +182,26 @@ pub(crate) async fn open(
 }
 
 pub(crate) async fn get(db: &mut Db, id: SessionId) -> Result<Option<Session>> {
-    let query = sqlx::query(concat!("SELECT ", columns!(), " FROM sessions s WHERE id = $1"));
+    let query = sql!("SELECT ", columns!(), " FROM sessions s WHERE id = $1").query();
     query.bind(id).fetch_optional(db).await?.as_ref().map(Session::read).transpose()
 }
 
 pub(crate) async fn get_many(db: &mut Db, ids: &[SessionId]) -> Result<Vec<Session>> {
-    let query = sqlx::query(concat!("SELECT ", columns!(), " FROM sessions s WHERE id = ANY($1)"));
+    let query = sql!("SELECT ", columns!(), " FROM sessions s WHERE id = ANY($1)").query();
     query.bind(ids).fetch_all(db).await?.iter().map(Session::read).collect()
 }
 
 /// Also waits for draws that are being written, and holds later ones back, so that none misses a change of shard.
 pub(crate) async fn lock(db: &mut Db, id: SessionId) -> Result<Option<Session>> {
-    let query =
-        sqlx::query(concat!("SELECT ", columns!(), " FROM sessions s WHERE id = $1 FOR NO KEY UPDATE"));
+    let query = sql!("SELECT ", columns!(), " FROM sessions s WHERE id = $1 FOR NO KEY UPDATE").query();
     query.bind(id).fetch_optional(db).await?.as_ref().map(Session::read).transpose()
 }
 
 /// As [`lock`], but leaves out those that somebody else has locked.
 pub(crate) async fn lock_free(db: &mut Db, ids: &[SessionId]) -> Result<Vec<Session>> {
-    let query = sqlx::query(concat!(
-        "SELECT ",
-        columns!(),
-        " FROM sessions s WHERE id = ANY($1) FOR NO KEY UPDATE SKIP LOCKED"
-    ));
+    let query =
+        sql!("SELECT ", columns!(), " FROM sessions s WHERE id = ANY($1) FOR NO KEY UPDATE SKIP LOCKED")
+            .query();
     query.bind(ids).fetch_all(db).await?.iter().map(Session::read).collect()
 }
 
@@ -212,12 +212,13 @@ pub(crate) async fn lock_open_elsewhere(
     shard: &str,
     since: Uuid,
 ) -> Result<Vec<Session>> {
-    let query = sqlx::query(concat!(
+    let query = sql!(
         "SELECT ",
         columns!(),
         " FROM sessions s WHERE player_id = $2 AND id >= $4 AND game || '' = $1 AND ending IS NULL AND shard_id <> $3
          ORDER BY id DESC LIMIT 8 FOR NO KEY UPDATE"
-    ));
+    )
+    .query();
     query
         .bind(game)
         .bind(player)
@@ -232,9 +233,8 @@ pub(crate) async fn lock_open_elsewhere(
 
 /// Those of the sessions that have ended by silence.
 pub(crate) async fn silent_among(db: &mut Db, ids: &[SessionId]) -> Result<Vec<SessionId>> {
-    let query = sqlx::query_scalar(
-        "SELECT id FROM sessions WHERE id = ANY($1) AND ending IS NOT NULL AND served IS NULL",
-    );
+    let query = sql!("SELECT id FROM sessions WHERE id = ANY($1) AND ending IS NOT NULL AND served IS NULL")
+        .query_scalar();
     Ok(query.bind(ids).fetch_all(db).await?)
 }
 
@@ -244,21 +244,23 @@ pub(crate) async fn take_over(
     shard: &str,
     request_id: Option<Uuid>,
 ) -> Result<()> {
-    let query = sqlx::query(
+    let query = sql!(
         "WITH offers AS (UPDATE owed_offers SET shard_id = $2 WHERE session_id = $1)
-         UPDATE sessions SET shard_id = $2, take_over_request_id = $3, epoch = $4 WHERE id = $1",
-    );
+         UPDATE sessions SET shard_id = $2, take_over_request_id = $3, epoch = $4 WHERE id = $1"
+    )
+    .query();
     query.bind(id).bind(shard).bind(request_id).bind(epoch as i32).execute(db).await?;
     Ok(())
 }
 
 /// Undoes an ending by silence, if there was one, and starts the wait for silence over.
 pub(crate) async fn resume(db: &mut Db, id: SessionId) -> Result<()> {
-    let query = sqlx::query(
+    let query = sql!(
         "UPDATE sessions SET has_resumed = has_resumed OR ending IS NOT NULL, ending = NULL, ended_at = NULL,
              check_at = now() + (SELECT silence_timeout FROM games WHERE name = game)
-         WHERE id = $1",
-    );
+         WHERE id = $1"
+    )
+    .query();
     query.bind(id).execute(db).await?;
     Ok(())
 }
@@ -266,7 +268,7 @@ pub(crate) async fn resume(db: &mut Db, id: SessionId) -> Result<()> {
 /// A close also counts as late if it comes just after an outage of the service that the session lived through, since
 /// not every shard and sidecar says so by itself.
 pub(crate) async fn close(db: &mut Db, counters: &Counters, ending: Ending, is_late: bool) -> Result<()> {
-    sqlx::query(
+    sql!(
         "WITH offers AS (DELETE FROM owed_offers WHERE session_id = $1)
          UPDATE sessions SET ending = $2, ended_at = now(), check_at = NULL, served = $3, committed = $4,
              last_state_tag = $5, is_closed_late = $6 OR (
@@ -274,10 +276,11 @@ pub(crate) async fn close(db: &mut Db, counters: &Counters, ending: Ending, is_l
                      OR steady_since > greatest(opened_at + interval '1 s', now() - interval '10 s')
                  FROM service ORDER BY pulsed_at DESC LIMIT 1
              )
-         WHERE id = $1",
+         WHERE id = $1"
     )
+    .query()
     .bind(counters.session)
-    .bind(proto::Ending::from(ending).word())
+    .bind(proto::Ending::from(ending).short_name())
     .bind(counters.served as i64)
     .bind(counters.committed as i64)
     .bind(counters.last_state_tag as i64)
@@ -289,27 +292,27 @@ pub(crate) async fn close(db: &mut Db, counters: &Counters, ending: Ending, is_l
 
 /// Also has the player's record worked out again.
 pub(crate) async fn note_refusal(db: &mut Db, game: &str, id: SessionId) -> Result<()> {
-    let query = sqlx::query(
+    let query = sql!(
         "WITH refused AS (
              UPDATE sessions SET has_refused = true WHERE id = $1 AND game || '' = $2 AND NOT has_refused
              RETURNING game, player_id
          )
-         INSERT INTO player_reviews (game, player_id) TABLE refused",
-    );
+         INSERT INTO player_reviews (game, player_id) TABLE refused"
+    )
+    .query();
     query.bind(id).bind(game).execute(db).await?;
     Ok(())
 }
 
 pub(crate) async fn note_drawn(db: &mut Db, id: SessionId, cycle: Cycle) -> Result<()> {
-    let query = sqlx::query("UPDATE sessions SET drawn_up_to = $2 WHERE id = $1 AND drawn_up_to < $2");
+    let query = sql!("UPDATE sessions SET drawn_up_to = $2 WHERE id = $1 AND drawn_up_to < $2").query();
     query.bind(id).bind(cycle as i64).execute(db).await?;
     Ok(())
 }
 
 /// Takes open sessions whose silence timeout has passed since the last look.
 pub(crate) async fn claim_quiet(db: &mut Db, limit: usize) -> Result<Vec<Session>> {
-    let query = sqlx::query(concat!(
-        "WITH due AS MATERIALIZED (
+    let query = sql!("WITH due AS MATERIALIZED (
              SELECT s.id, g.silence_timeout FROM sessions s JOIN games g ON g.name = s.game
              WHERE s.check_at <= now()
                  AND (SELECT steady_since FROM service ORDER BY pulsed_at DESC LIMIT 1) <= now() - g.silence_timeout
@@ -318,16 +321,16 @@ pub(crate) async fn claim_quiet(db: &mut Db, limit: usize) -> Result<Vec<Session
          UPDATE sessions s SET check_at = now() + due.silence_timeout FROM due
          WHERE s.id = ANY(ARRAY(SELECT id FROM due)) AND s.id = due.id
          RETURNING ",
-        columns!()
-    ));
+        columns!()).query();
     query.bind(limit as i64).fetch_all(db).await?.iter().map(Session::read).collect()
 }
 
 pub(crate) async fn note_progress(db: &mut Db, ids: &[SessionId], cycles: &[i64]) -> Result<()> {
-    sqlx::query(
+    sql!(
         "UPDATE sessions s SET checked_cycle = seen.cycle FROM unnest($1::uuid[], $2::bigint[]) seen (id, cycle)
-         WHERE s.id = ANY($1) AND s.id = seen.id",
+         WHERE s.id = ANY($1) AND s.id = seen.id"
     )
+    .query()
     .bind(ids)
     .bind(cycles)
     .execute(db)
@@ -336,9 +339,9 @@ pub(crate) async fn note_progress(db: &mut Db, ids: &[SessionId], cycles: &[i64]
 }
 
 pub(crate) async fn end_by_silence(db: &mut Db, id: SessionId) -> Result<()> {
-    let query = sqlx::query(
-        "UPDATE sessions SET ending = 'INTERRUPTED', ended_at = now(), check_at = NULL WHERE id = $1",
-    );
+    let query =
+        sql!("UPDATE sessions SET ending = 'INTERRUPTED', ended_at = now(), check_at = NULL WHERE id = $1")
+            .query();
     query.bind(id).execute(db).await?;
     Ok(())
 }

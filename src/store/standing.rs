@@ -5,13 +5,14 @@ use uuid::Uuid;
 use super::{
     Db,
     row::Columns,
+    statement::sql,
     tallies::{UNANSWERED, read_outcomes},
 };
-use crate::proto::{self, fault::Result, word::Word};
+use crate::proto::{self, fault::Result, short_name::ShortName};
 
 /// The counts over the player's audits and sessions whose ids are `since` or later.
 pub(crate) async fn counts(db: &mut Db, game: &str, player: &str, since: Uuid) -> Result<proto::Standing> {
-    let query = sqlx::query(
+    let query = sql!(
         "WITH own AS (
              SELECT id, id >= $3 AS is_recent, is_trial, outcome, reason, revision, from_cycle
              FROM audits WHERE player_id = $2 AND game = $1
@@ -35,10 +36,16 @@ pub(crate) async fn counts(db: &mut Db, game: &str, player: &str, since: Uuid) -
          ) counts, (
              SELECT count(*) AS sessions, count(*) FILTER (WHERE ending = 'ABANDONED') AS abandoned
              FROM sessions WHERE player_id = $2 AND game = $1 AND id >= $3
-         ) sessions",
-    );
-    let row =
-        query.bind(game).bind(player).bind(since).bind(UNANSWERED.map(Word::word)).fetch_one(db).await?;
+         ) sessions"
+    )
+    .query();
+    let row = query
+        .bind(game)
+        .bind(player)
+        .bind(since)
+        .bind(UNANSWERED.map(ShortName::short_name))
+        .fetch_one(db)
+        .await?;
     let (outcomes, bad_message, too_late) =
         (read_outcomes(&row)?, row.long("bad_message")?, row.long("too_late")?);
     Ok(proto::Standing {
@@ -60,7 +67,7 @@ pub(crate) async fn counts(db: &mut Db, game: &str, player: &str, since: Uuid) -
 /// For each player of the game's last 500 sessions: how many of its latest 20 audits from `since` on went unanswered,
 /// and how many it could have answered.
 pub(crate) async fn unanswered_by_player(db: &mut Db, game: &str, since: Uuid) -> Result<Vec<(i64, i64)>> {
-    let query = sqlx::query_as(
+    let query = sql!(
         "SELECT counts.* FROM (
              SELECT DISTINCT player_id FROM (SELECT player_id FROM sessions WHERE game = $1 ORDER BY id DESC LIMIT 500) s
          ) p CROSS JOIN LATERAL (
@@ -68,7 +75,8 @@ pub(crate) async fn unanswered_by_player(db: &mut Db, game: &str, since: Uuid) -
                  SELECT outcome, reason, is_trial FROM audits
                  WHERE player_id = p.player_id AND id >= $2 AND game || '' = $1 ORDER BY id DESC LIMIT 20
              ) latest WHERE outcome <> 'INCONCLUSIVE' AND NOT is_trial
-         ) counts WHERE answerable > 0",
-    );
-    Ok(query.bind(game).bind(since).bind(UNANSWERED.map(Word::word)).fetch_all(db).await?)
+         ) counts WHERE answerable > 0"
+    )
+    .query_as();
+    Ok(query.bind(game).bind(since).bind(UNANSWERED.map(ShortName::short_name)).fetch_all(db).await?)
 }

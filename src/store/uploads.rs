@@ -5,9 +5,10 @@ use sqlx::Row;
 
 use super::{
     Db,
-    commitments::{copy, push_row},
+    copy::{copy, push_row},
     passes::{PACKED_UPLOAD, unreadable},
     row::{Columns, column},
+    statement::sql,
     states::Stored,
 };
 use crate::{
@@ -31,10 +32,11 @@ pub(crate) async fn add_first_and_whole(db: &mut Db, chunks: &[&Chunk]) -> Resul
     if chunks.is_empty() {
         return Ok(());
     }
-    let query = sqlx::query(
+    let query = sql!(
         "INSERT INTO uploads (audit_id, number, digest, total, completion)
-         SELECT audit_id, 0, digest, total, 0 FROM unnest($1, $2, $3) c (audit_id, digest, total)",
-    );
+         SELECT audit_id, 0, digest, total, 0 FROM unnest($1::uuid[], $2::bytea[], $3::bigint[]) c (audit_id, digest, total)"
+    )
+    .query();
     let query = query.bind(column(chunks, |it| it.audit)).bind(column(chunks, |it| &it.digest[..]));
     query.bind(column(chunks, |it| it.total as i64)).execute(&mut *db).await?;
     add_chunks(db, 0, chunks).await
@@ -52,11 +54,12 @@ async fn add_chunks(db: &mut Db, upload: i32, chunks: &[&Chunk]) -> Result<()> {
 
 /// All uploads of the chunk's audit.
 pub(crate) async fn beside(db: &mut Db, chunk: &Chunk) -> Result<Vec<Upload>> {
-    let query = sqlx::query(
+    let query = sql!(
         "SELECT number, digest, total, chunks, stored_bytes, completion IS NOT NULL AS is_complete,
              received @> int8range($2, $3) AS has_chunk
-         FROM uploads WHERE audit_id = $1",
-    );
+         FROM uploads WHERE audit_id = $1"
+    )
+    .query();
     let (start, end) = bounds(chunk);
     let rows = query.bind(chunk.audit).bind(start).bind(end).fetch_all(db).await?;
     let read = |row: &sqlx::postgres::PgRow| {
@@ -76,13 +79,14 @@ pub(crate) async fn beside(db: &mut Db, chunk: &Chunk) -> Result<Vec<Upload>> {
 /// Adds a chunk to an upload, which may be new. Returns whether the upload now has all of its bytes.
 pub(crate) async fn add(db: &mut Db, number: i32, chunk: &Chunk) -> Result<bool> {
     let (start, end) = bounds(chunk);
-    let query = sqlx::query_scalar(
+    let query = sql!(
         "INSERT INTO uploads AS u (audit_id, number, digest, total, received, chunks, stored_bytes)
          VALUES ($1, $2, $3, $4, int8multirange(int8range($5, $6)), 1, $6 - $5)
          ON CONFLICT (audit_id, number) DO UPDATE SET received = u.received + excluded.received,
              chunks = u.chunks + 1, stored_bytes = u.stored_bytes + excluded.stored_bytes
-         RETURNING received @> int8range(0, total)",
+         RETURNING received @> int8range(0, total)"
     )
+    .query_scalar()
     .bind(chunk.audit)
     .bind(number)
     .bind(&chunk.digest[..])
@@ -95,7 +99,7 @@ pub(crate) async fn add(db: &mut Db, number: i32, chunk: &Chunk) -> Result<bool>
 
 /// Notes an upload that is too large to take.
 pub(crate) async fn add_empty(db: &mut Db, number: i32, chunk: &Chunk) -> Result<()> {
-    let query = sqlx::query("INSERT INTO uploads (audit_id, number, digest, total) VALUES ($1, $2, $3, $4)");
+    let query = sql!("INSERT INTO uploads (audit_id, number, digest, total) VALUES ($1, $2, $3, $4)").query();
     query
         .bind(chunk.audit)
         .bind(number)
@@ -108,7 +112,7 @@ pub(crate) async fn add_empty(db: &mut Db, number: i32, chunk: &Chunk) -> Result
 
 /// Makes the upload an answer.
 pub(crate) async fn complete(db: &mut Db, audit: AuditId, number: i32, completion: usize) -> Result<()> {
-    let query = sqlx::query("UPDATE uploads SET completion = $3 WHERE audit_id = $1 AND number = $2");
+    let query = sql!("UPDATE uploads SET completion = $3 WHERE audit_id = $1 AND number = $2").query();
     query.bind(audit).bind(number).bind(completion as i32).execute(db).await?;
     Ok(())
 }
@@ -116,20 +120,21 @@ pub(crate) async fn complete(db: &mut Db, audit: AuditId, number: i32, completio
 /// The upload still counts against its audit's limit, and no chunk matches it any more.
 pub(crate) async fn discard(db: &mut Db, audit: AuditId, number: i32) -> Result<()> {
     for statement in [
-        "UPDATE uploads SET digest = '' WHERE audit_id = $1 AND number = $2",
-        "DELETE FROM chunks WHERE audit_id = $1 AND upload = $2",
+        sql!("UPDATE uploads SET digest = '' WHERE audit_id = $1 AND number = $2"),
+        sql!("DELETE FROM chunks WHERE audit_id = $1 AND upload = $2"),
     ] {
-        sqlx::query(statement).bind(audit).bind(number).execute(&mut *db).await?;
+        statement.query().bind(audit).bind(number).execute(&mut *db).await?;
     }
     Ok(())
 }
 
 /// The number and size of each complete upload of these audits, earliest first. Packed evidence counts as the first.
 pub(crate) async fn answers(db: &mut Db, audits: &[Stored]) -> Result<Vec<(AuditId, i32, u64)>> {
-    let query = sqlx::query_as::<_, (AuditId, i32, i64)>(
+    let query = sql!(
         "SELECT audit_id, number, total FROM uploads WHERE audit_id = ANY($1) AND completion IS NOT NULL
-         ORDER BY completion",
-    );
+         ORDER BY completion"
+    )
+    .query_as::<(AuditId, i32, i64)>();
     let rows = query.bind(column(audits, |it| it.id)).fetch_all(db).await?;
     let packed = audits.iter().filter_map(|it| Some((it.id, PACKED_UPLOAD, it.packed_bytes?)));
     Ok(packed.chain(rows.into_iter().map(|(audit, number, size)| (audit, number, size as u64))).collect())
@@ -143,9 +148,9 @@ pub(crate) async fn read(
     size: u64,
     mut take: impl FnMut(&[u8]) + Send,
 ) -> Result<()> {
-    let query = sqlx::query(
-        "SELECT start, data FROM chunks WHERE audit_id = $1 AND upload = $2 ORDER BY start, length",
-    );
+    let query =
+        sql!("SELECT start, data FROM chunks WHERE audit_id = $1 AND upload = $2 ORDER BY start, length")
+            .query();
     let mut rows = query.bind(audit).bind(number).fetch(db);
     let mut taken = 0u64;
     while let Some(row) = rows.try_next().await? {

@@ -8,8 +8,9 @@ use uuid::Uuid;
 use super::{
     Db,
     row::{Columns, interval},
+    statement::sql,
 };
-use crate::proto::{self, fault::Result, webhook::EventType, word::Word};
+use crate::proto::{self, fault::Result, short_name::ShortName, webhook::EventType};
 
 /// An event that a replica has taken to deliver.
 pub(crate) struct Pending {
@@ -28,12 +29,13 @@ pub(super) async fn load(db: &mut Db) -> Result<Vec<(String, proto::Webhook)>> {
             url: row.try_get("url")?,
             secret: row.try_get("secret")?,
             events: row.try_get("events")?,
-            format: row.word::<proto::WebhookFormat>("format")?.into(),
+            format: row.short_name::<proto::WebhookFormat>("format")?.into(),
             host: String::new(),
         };
         Ok((row.try_get("game")?, webhook))
     };
-    sqlx::query("SELECT game, name, url, secret, events, format FROM webhooks")
+    sql!("SELECT game, name, url, secret, events, format FROM webhooks")
+        .query()
         .fetch_all(db)
         .await?
         .iter()
@@ -43,21 +45,23 @@ pub(super) async fn load(db: &mut Db) -> Result<Vec<(String, proto::Webhook)>> {
 
 /// A change of its address or its secret makes the events that wait for it due at once.
 pub(crate) async fn put(db: &mut Db, game: &str, webhook: &proto::Webhook) -> Result<()> {
-    let query = sqlx::query(
+    let query = sql!(
         "WITH hastened AS (
              UPDATE webhook_events SET due_at = now(), attempts = 0 WHERE game = $1 AND webhook = $2
                  AND EXISTS (SELECT FROM webhooks WHERE game = $1 AND name = $2 AND (url, secret) <> ($3, $4))
          )
          INSERT INTO webhooks (game, name, url, secret, events, format) VALUES ($1, $2, $3, $4, $5, $6)
-         ON CONFLICT (game, name) DO UPDATE SET url = $3, secret = $4, events = $5, format = $6",
-    );
+         ON CONFLICT (game, name) DO UPDATE SET url = $3, secret = $4, events = $5, format = $6"
+    )
+    .query();
     let query = query.bind(game).bind(&webhook.name).bind(&webhook.url).bind(&webhook.secret);
-    query.bind(&webhook.events).bind(webhook.format().word()).execute(db).await?;
+    query.bind(&webhook.events).bind(webhook.format().short_name()).execute(db).await?;
     Ok(())
 }
 
 pub(crate) async fn remove_others(db: &mut Db, game: &str, kept: &[&String]) -> Result<()> {
-    sqlx::query("DELETE FROM webhooks WHERE game = $1 AND name <> ALL($2)")
+    sql!("DELETE FROM webhooks WHERE game = $1 AND name <> ALL($2)")
+        .query()
         .bind(game)
         .bind(kept)
         .execute(db)
@@ -67,7 +71,7 @@ pub(crate) async fn remove_others(db: &mut Db, game: &str, kept: &[&String]) -> 
 
 pub(crate) async fn is_wanted(db: &mut Db, game: &str, event: EventType) -> Result<bool> {
     let query =
-        sqlx::query_scalar("SELECT EXISTS (SELECT FROM webhooks WHERE game = $1 AND $2 = ANY(events))");
+        sql!("SELECT EXISTS (SELECT FROM webhooks WHERE game = $1 AND $2 = ANY(events))").query_scalar();
     Ok(query.bind(game).bind(event.name()).fetch_one(db).await?)
 }
 
@@ -78,21 +82,23 @@ pub(crate) async fn add_event(
     event: EventType,
     body: &str,
 ) -> Result<()> {
-    let query = sqlx::query(
+    let query = sql!(
         "INSERT INTO webhook_events (id, game, webhook, player_id, body)
-         SELECT $1, game, name, $3, $5 FROM webhooks WHERE game = $2 AND $4 = ANY(events) FOR KEY SHARE",
-    );
+         SELECT $1, game, name, $3, $5 FROM webhooks WHERE game = $2 AND $4 = ANY(events) FOR KEY SHARE"
+    )
+    .query();
     query.bind(Uuid::now_v7()).bind(game).bind(player).bind(event.name()).bind(body).execute(db).await?;
     Ok(())
 }
 
 /// The game and the name of each webhook that has an event due.
 pub(crate) async fn with_events_due(db: &mut Db) -> Result<Vec<(String, String)>> {
-    let query = sqlx::query_as(
+    let query = sql!(
         "SELECT game, name FROM webhooks w, LATERAL (
              SELECT FROM webhook_events WHERE game = w.game AND webhook = w.name AND due_at <= now() LIMIT 1
-         ) due",
-    );
+         ) due"
+    )
+    .query_as();
     Ok(query.fetch_all(db).await?)
 }
 
@@ -104,15 +110,16 @@ pub(crate) async fn claim(
     limit: usize,
     lease: Duration,
 ) -> Result<Vec<Pending>> {
-    let query = sqlx::query(
+    let query = sql!(
         "UPDATE webhook_events SET attempts = attempts + 1, due_at = now() + $4
          WHERE game = $1 AND webhook = $2 AND id = ANY(ARRAY(
              SELECT id FROM webhook_events WHERE game = $1 AND webhook = $2 AND due_at <= now()
                  AND EXISTS (SELECT FROM webhooks WHERE game = $1 AND name = $2 AND url = $5 AND secret = $6)
              ORDER BY due_at LIMIT $3 FOR UPDATE SKIP LOCKED
          ))
-         RETURNING id, body, attempts, now() - created_at AS age",
-    );
+         RETURNING id, body, attempts, now() - created_at AS age"
+    )
+    .query();
     let read = |row: &PgRow| {
         Ok(Pending {
             id: row.try_get("id")?,
@@ -142,23 +149,25 @@ pub(crate) async fn settle(
     id: Uuid,
     wait: Option<Duration>,
 ) -> Result<()> {
-    let query = sqlx::query(
+    let query = sql!(
         "WITH forgotten AS (
              DELETE FROM webhook_events WHERE game = $1 AND webhook = $2 AND id = $3 AND $4::interval IS NULL
          )
-         UPDATE webhook_events SET due_at = now() + $4 WHERE game = $1 AND webhook = $2 AND id = $3 AND $4 IS NOT NULL",
-    );
+         UPDATE webhook_events SET due_at = now() + $4 WHERE game = $1 AND webhook = $2 AND id = $3 AND $4 IS NOT NULL"
+    )
+    .query();
     query.bind(game).bind(webhook).bind(id).bind(wait.map(interval)).execute(db).await?;
     Ok(())
 }
 
 /// The game and the name of each webhook, and for how many seconds its oldest event has waited.
 pub(crate) async fn delays(db: &mut Db) -> Result<Vec<(String, String, f64)>> {
-    let query = sqlx::query_as(
+    let query = sql!(
         "SELECT game, name, coalesce((
              SELECT extract(epoch FROM now() - created_at)::double precision FROM webhook_events
              WHERE game = w.game AND webhook = w.name ORDER BY id LIMIT 1
-         ), 0) FROM webhooks w",
-    );
+         ), 0) FROM webhooks w"
+    )
+    .query_as();
     Ok(query.fetch_all(db).await?)
 }

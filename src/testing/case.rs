@@ -103,10 +103,10 @@ impl Case {
     pub fn tunnel(cycles: Cycle) -> Self {
         use crate::{
             demo::pilot::{HOME, Pilot},
-            tunnel::{coarse::Whereabouts, wire},
+            tunnel::{coarse::CellPosition, wire},
         };
         let (mut state, mut pilot, mut shard) =
-            (wire::State::at(HOME), Pilot::new(false), Whereabouts::new(HOME.cell()));
+            (wire::State::at(HOME), Pilot::new(false), CellPosition::new(HOME.cell()));
         Self::play(&state.to_bytes(), cycles, |cycle| {
             pilot.crossing.map(|crossing| shard.request(crossing));
             let update = shard.update(wire::Event::Nothing);

@@ -233,7 +233,7 @@ mod tests {
     fn the_fuzzers_start_from_valid_inputs() {
         for (name, check, valid) in super::targets() {
             assert!(check(&valid), "{name}");
-            let seed = format!("{}/fuzz/seeds/{name}/valid", env!("CARGO_MANIFEST_DIR"));
+            let seed = format!("{}/tests/fuzz/seeds/{name}/valid", env!("CARGO_MANIFEST_DIR"));
             assert_eq!(hex::encode(std::fs::read(&seed).unwrap_or_default()), hex::encode(valid), "{seed}");
         }
     }

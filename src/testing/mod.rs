@@ -7,15 +7,15 @@ pub mod fuzz;
 mod table;
 
 #[cfg(feature = "server")]
-pub use self::bare::floor::BareFloor;
+pub use self::bare::fleet::BareFleet;
 pub use self::{case::*, table::*};
 #[cfg(feature = "server")]
 pub use crate::{
     demo::{
         bot::{Behaviour, Notes},
-        floor::Floor,
-        guest::Visit,
-        link::Weather,
+        fleet::Fleet,
+        link::LinkQuality,
+        seated_bot::Visit,
     },
     store::private::{Installation, PrivatePostgres},
     tunnel::rules::Tunnel,

@@ -14,12 +14,12 @@ pub(crate) struct Crossing {
 
 /// Where the shard believes one player to be. Until the player has used a grant, it may still be in the cell before.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Whereabouts {
+pub(crate) struct CellPosition {
     granted: Cell,
     previous: Cell,
 }
 
-impl Whereabouts {
+impl CellPosition {
     pub(crate) fn new(cell: Cell) -> Self {
         Self { granted: cell, previous: cell }
     }

@@ -1,5 +1,5 @@
 use super::{
-    coarse::{Crossing, Whereabouts},
+    coarse::{CellPosition, Crossing},
     map::{Cell, MOUTH, Point},
     rules::{Tunnel, WALK},
     wire::{Action, Event, State, Update},
@@ -18,7 +18,7 @@ fn step(dx: i8, dy: i8) -> Action {
 
 #[test]
 fn the_shard_alone_accepts_the_path_through_the_crawlway() {
-    let (mut state, mut shard) = (State::at(MOUTH), Whereabouts::new(MOUTH.cell()));
+    let (mut state, mut shard) = (State::at(MOUTH), CellPosition::new(MOUTH.cell()));
     let (east, mut collisions) = (step(WALK as i8, 0), 0);
     while state.position.x < 328 {
         let crossing = Crossing { from: state.position.cell(), to: state.position.moved(east.step).cell() };
@@ -34,8 +34,8 @@ fn the_shard_alone_accepts_the_path_through_the_crawlway() {
 #[test]
 fn the_shard_refuses_solid_and_distant_cells() {
     let from = Cell { column: 1, row: 1 };
-    assert!(!Whereabouts::new(from).request(Crossing { from, to: Cell { column: 2, row: 1 } }));
-    assert!(!Whereabouts::new(from).request(Crossing { from, to: Cell { column: 4, row: 1 } }));
+    assert!(!CellPosition::new(from).request(Crossing { from, to: Cell { column: 2, row: 1 } }));
+    assert!(!CellPosition::new(from).request(Crossing { from, to: Cell { column: 4, row: 1 } }));
 }
 
 #[test]

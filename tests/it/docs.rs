@@ -2,11 +2,13 @@
 
 use std::{fs, path::Path};
 
+use crate::harness::*;
+
 fn pages() -> Vec<(std::path::PathBuf, String)> {
     let docs = fs::read_dir("docs").unwrap().map(|entry| entry.unwrap().path());
     let readmes = [
         "",
-        "conformance",
+        "tests/conformance",
         "examples/doom",
         "examples/minigrid",
         "examples/wasm",
@@ -66,4 +68,14 @@ fn every_error_and_every_reason_is_in_the_reference() {
         assert!(names.len() >= 18);
         names.iter().for_each(|name| assert!(page.contains(&format!("`{name}`")), "{name}"));
     }
+}
+
+#[tokio::test]
+async fn the_rust_example_passes_the_honest_player_and_fails_the_cheater() {
+    let example = Path::new(PROGRAM).with_file_name("examples/race");
+    let output = succeed(&mut tokio::process::Command::new(example)).await;
+    assert_eq!(
+        output,
+        "honest: Passed None \"\"\ncheater: Failed Some(13) \"moved 99 where 3 was allowed\"\n"
+    );
 }

@@ -7,7 +7,7 @@ use spotcheck::{
     Ending,
     proto::{self, ErrorReason},
     shard::{Config, Event, Shard},
-    testing::{BareFloor, Behaviour, Visit, Weather},
+    testing::{BareFleet, Behaviour, LinkQuality, Visit},
 };
 
 use crate::{
@@ -212,26 +212,26 @@ async fn a_minute_without_anything_upstream_costs_the_game_no_stall_and_no_commi
         .await;
     let mut config = Config::new(pod.sidecar.target(), "tunnel");
     config.open_timeout = PATIENCE;
-    let mut floor = BareFloor::new(vec![Shard::start(config).unwrap()], pod.world.player.clone());
+    let mut fleet = BareFleet::new(vec![Shard::start(config).unwrap()], pod.world.player.clone());
     for seed in 0..PLAYERS {
-        floor.join(
+        fleet.join(
             Behaviour::Honest,
-            Visit { ruleset: "v1", cycles: u64::MAX, weather: Weather::default(), seed },
+            Visit { ruleset: "v1", cycles: u64::MAX, quality: LinkQuality::default(), seed },
         );
     }
-    while floor.is_waiting() {
-        floor.settle().await;
+    while fleet.is_waiting() {
+        fleet.settle().await;
     }
 
     pod.link.set(Link::BlackHole);
     let mut ticks = tokio::time::interval(Duration::from_secs(1) / 30);
     for tick in 0..TICKS {
         ticks.tick().await;
-        floor.tick();
-        floor.forward(tick as usize % 30, 30);
+        fleet.tick();
+        fleet.forward(tick as usize % 30, 30);
     }
     // Each tick served every player a message, whose commitment came back in the next.
-    assert!(floor.notes.iter().all(|player| player.committed == TICKS - 1));
+    assert!(fleet.notes.iter().all(|player| player.committed == TICKS - 1));
     assert_eq!(count(&pod.world.url, STORED_CYCLES).await, 0);
     assert!(
         metric(&pod.sidecar.get("/metrics").await.1, "spotcheck_spool_bytes")
@@ -239,15 +239,15 @@ async fn a_minute_without_anything_upstream_costs_the_game_no_stall_and_no_commi
     );
 
     pod.link.set(Link::Up);
-    floor.forward(0, 1);
+    fleet.forward(0, 1);
     await_count(&pod.world.url, STORED_CYCLES, (PLAYERS * (TICKS - 1)) as i64).await;
     eventually("every audit to pass", async || {
-        floor.tick();
-        (floor.verdicts.len() as u64 >= PLAYERS * 8).then_some(())
+        fleet.tick();
+        (fleet.verdicts.len() as u64 >= PLAYERS * 8).then_some(())
     })
     .await;
-    floor.verdicts.iter().for_each(assert_passed);
-    assert!(floor.faults.is_empty(), "{:?}", floor.faults);
+    fleet.verdicts.iter().for_each(assert_passed);
+    assert!(fleet.faults.is_empty(), "{:?}", fleet.faults);
 }
 
 #[tokio::test]

@@ -1,4 +1,4 @@
-"""The steps of conformance/README.md, carried out by the library."""
+"""The steps of tests/conformance/README.md, carried out by the library."""
 
 import json
 from ctypes import POINTER, byref, c_size_t, c_uint32, c_void_p
@@ -7,7 +7,7 @@ from pathlib import Path
 import binding as c
 from binding import RefusedError, array, copy, lend, parse_id
 
-CONFORMANCE = Path(__file__).parents[3] / "conformance"
+CONFORMANCE = Path(__file__).parents[3] / "tests/conformance"
 SUITE = json.loads((CONFORMANCE / "scenarios.json").read_text())
 ENDINGS = [None, "clean", "abandoned", "interrupted"]
 

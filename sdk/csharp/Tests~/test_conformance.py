@@ -4,7 +4,7 @@ import json
 import uuid
 from pathlib import Path
 
-CONFORMANCE = Path(__file__).parents[3] / "conformance"
+CONFORMANCE = Path(__file__).parents[3] / "tests/conformance"
 
 
 def load(name):

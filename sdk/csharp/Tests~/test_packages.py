@@ -66,7 +66,6 @@ def test_generated_files_are_current_and_stale_ones_are_named(tmp_path):
     root, copy = PACKAGE.parents[1], tmp_path / "sdk/csharp"
     shutil.copytree(PACKAGE, copy)
     shutil.copytree(root / "proto", tmp_path / "proto")
-    shutil.copy(root / "buf.yaml", tmp_path)
     assert (check().returncode, check().stderr) == (0, "")
 
     proto = tmp_path / "proto/spotcheck/v1/history.proto"

@@ -35,7 +35,8 @@ def meta(asset: Path, is_folder: bool) -> str:
 def wanted_files(package: Path) -> dict[Path, str | None]:
     """The text of each generated file, or None for one that should not be there."""
     buf = [str(Path(sys.executable).with_name("buf")), "build", "--as-file-descriptor-set", "--output", "-"]
-    descriptors = subprocess.run(buf, cwd=PACKAGE.parents[1], check=True, stdout=subprocess.PIPE).stdout
+    protos = PACKAGE.parents[1] / "proto"
+    descriptors = subprocess.run(buf, cwd=protos, check=True, stdout=subprocess.PIPE).stdout
     sources = {Path("Runtime/Wire", name): text for name, text in codec.generate(descriptors).items()}
     found = {path for it in package.rglob("*") if is_imported(path := it.relative_to(package))}
     files: dict[Path, str | None] = {path: None for path in found if path.suffix == ".meta"}

@@ -15,7 +15,7 @@ PROTOS = "".join(file.read_text() for file in ROOT.glob("proto/spotcheck/v1/*.pr
 def generated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("clients")
     template = folder / "buf.gen.yaml"
-    template.write_text(re.sub(r".*\bremote:.*\n", "", (ROOT / "buf.gen.yaml").read_text()))
+    template.write_text(re.sub(r".*\bremote:.*\n", "", (ROOT / "proto/buf.gen.yaml").read_text()))
     command = [Path(sys.executable).with_name("buf"), "generate", "--template", template, "--output", folder]
     subprocess.run(command, cwd=ROOT, check=True, timeout=120)
     return lambda language: "".join(file.read_text() for file in folder.glob(f"gen/{language}/**/*.*"))

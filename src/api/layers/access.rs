@@ -18,11 +18,12 @@ use crate::{
     api::{
         http::{Readiness, STARTING},
         listener::Peer,
+        roles::Requirement,
     },
     proto::{
         ErrorReason, Role,
         fault::{Fault, Result},
-        word::Word,
+        short_name::ShortName,
     },
     service::{
         Service,
@@ -38,40 +39,6 @@ pub(in crate::api) enum Guard {
         first_admin: Option<TokenHash>,
         readiness: watch::Receiver<Readiness>,
     },
-}
-
-/// What a method asks of its caller.
-enum Need {
-    Nothing,
-    AnyToken,
-    Role(Role),
-}
-
-/// Whatever is not named here needs an admin.
-fn need(path: &str) -> Need {
-    match path.trim_start_matches('/').split_once('/').unwrap_or_default() {
-        ("grpc.health.v1.Health", _) => Need::Nothing,
-        ("grpc.reflection.v1.ServerReflection" | "grpc.reflection.v1alpha.ServerReflection", _) => {
-            Need::AnyToken
-        }
-        ("spotcheck.v1.ShardService", _) => Need::Role(Role::Shard),
-        (
-            "spotcheck.v1.AuditService",
-            "GetAudit" | "ListAudits" | "WatchVerdicts" | "GetSession" | "ListSessions",
-        )
-        | ("spotcheck.v1.AuditService", "GetHold" | "GetStanding" | "GetStatistics" | "ListActions")
-        | (
-            "spotcheck.v1.AuditService",
-            "ListPlayers" | "SuggestPlayers" | "GetLabelOutcomes" | "GetBadCycle",
-        )
-        | ("spotcheck.v1.AdminService", "ListGames") => Need::Role(Role::Viewer),
-        (
-            "spotcheck.v1.AuditService",
-            "RequestAudit" | "SetCoverage" | "SetTrial" | "RerunAudits" | "ExportAudit" | "PardonAudits"
-            | "PinAudit",
-        ) => Need::Role(Role::Operator),
-        _ => Need::Role(Role::Admin),
-    }
 }
 
 impl Guard {
@@ -115,8 +82,11 @@ impl Guard {
         let caller = service.authenticate(secret).await?;
         match role {
             Some(role) if !caller.has(role) => {
-                let message =
-                    format!("this needs the role {}, and the token has {}", role.word(), caller.role.word());
+                let message = format!(
+                    "this needs the role {}, and the token has {}",
+                    role.short_name(),
+                    caller.role.short_name()
+                );
                 Err(Fault::new(ErrorReason::PermissionDenied, message))
             }
             _ => Ok(caller),
@@ -128,10 +98,9 @@ pub(super) async fn check(State(guard): State<Arc<Guard>>, mut request: Request,
     if let Err(fault) = guard.refuse_web_pages(&request) {
         return refuse(fault);
     }
-    let role = match need(request.uri().path()) {
-        Need::Nothing => return next.run(request).await,
-        Need::AnyToken => None,
-        Need::Role(role) => Some(role),
+    let role = match Requirement::of(request.uri().path()) {
+        Requirement::Nothing => return next.run(request).await,
+        requirement => requirement.role(),
     };
     match guard.caller(request.headers(), role).await {
         Ok(caller) => {

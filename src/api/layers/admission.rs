@@ -28,7 +28,7 @@ use crate::{
         access::{Caller, TokenHash},
         coverage::PlayerKey,
     },
-    store::turns::TENANT,
+    store::fair_queue::TENANT,
 };
 
 /// Requests in memory at once. A request is held in up to three forms on its way to the database.

@@ -12,7 +12,7 @@ use http_body_util::BodyExt;
 
 use super::{
     admission::{Admitted, Party},
-    connect::Call,
+    connect::{Call, PREFIX_BYTES},
     refuse, shape,
 };
 use crate::{
@@ -26,8 +26,6 @@ use crate::{
 
 /// The limit for most requests, and the allowance for framing in the others.
 pub(in crate::api) const SMALL_BYTES: usize = 64 << 10;
-/// gRPC puts a flag and a length before each message.
-pub(super) const PREFIX_BYTES: usize = 5;
 
 fn limit(path: &str) -> usize {
     SMALL_BYTES

@@ -17,12 +17,15 @@ use prost_reflect::{DescriptorPool, DeserializeOptions, DynamicMessage, MethodDe
 use serde_json::json;
 use tonic::{Code, Status};
 
-use super::{body::PREFIX_BYTES, shape::MAX_MESSAGES};
+use super::shape::MAX_MESSAGES;
 use crate::proto::{
     ErrorReason,
     fault::{Fault, Result},
     reflect,
 };
+
+/// gRPC puts a flag and a length before each message.
+pub(super) const PREFIX_BYTES: usize = 5;
 
 /// The API, and the health service that shares its port.
 static POOL: LazyLock<DescriptorPool> = LazyLock::new(|| {

@@ -21,7 +21,7 @@ use quick_cache::sync::Cache;
 use super::{
     Limits,
     admission::{self, Admission, Party},
-    body::PREFIX_BYTES,
+    connect::PREFIX_BYTES,
     refuse,
 };
 use crate::{api::quota::Exhausted, protocol::id::AuditId, service::Service};

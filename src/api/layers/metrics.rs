@@ -10,7 +10,7 @@ use axum::{
 use prometheus::{HistogramVec, IntCounterVec};
 use tonic::{Code, Status};
 
-use crate::{proto::reflect::method, service::metrics::Instruments};
+use crate::{proto::reflect::method, service::metrics::MetricRegistry};
 
 pub(super) struct Meter {
     started: IntCounterVec,
@@ -19,7 +19,7 @@ pub(super) struct Meter {
 }
 
 impl Meter {
-    pub(super) fn new(it: &Instruments) -> Self {
+    pub(super) fn new(it: &MetricRegistry) -> Self {
         let labels = ["grpc_type", "grpc_service", "grpc_method", "grpc_code"];
         Self {
             started: it.counter("grpc_server_started_total", "Calls begun.", &labels[..3]),
@@ -37,7 +37,7 @@ impl Meter {
     }
 }
 
-pub(super) async fn measure(State(meter): State<Arc<Meter>>, request: Request, next: Next) -> Response {
+pub(super) async fn record_call(State(meter): State<Arc<Meter>>, request: Request, next: Next) -> Response {
     // Only the API's own methods become labels, since a caller can make up any number of others.
     let Some(method) = method(request.uri().path()) else { return next.run(request).await };
     let (service, started) = (method.parent_service().clone(), Instant::now());

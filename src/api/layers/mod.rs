@@ -21,7 +21,7 @@ pub(super) use self::body::SMALL_BYTES;
 use self::{access::Guard, admission::Admission, crowding::PlayersPort, metrics::Meter};
 use crate::{
     proto::Fault,
-    service::{Service, metrics::Instruments},
+    service::{Service, metrics::MetricRegistry},
 };
 
 /// The limits that an operator may change.
@@ -82,7 +82,7 @@ pub(super) struct Layers {
 }
 
 impl Layers {
-    pub(super) fn new(limits: Limits, instruments: &Instruments) -> Self {
+    pub(super) fn new(limits: Limits, instruments: &MetricRegistry) -> Self {
         Self { limits, meter: Arc::new(Meter::new(instruments)) }
     }
 
@@ -92,16 +92,16 @@ impl Layers {
             .prepare()
             .into_axum_router()
             .layer(from_fn_with_state(self.limits.request_timeout, body::read));
-        let measure = from_fn_with_state(Arc::clone(&self.meter), metrics::measure);
+        let record_call = from_fn_with_state(Arc::clone(&self.meter), metrics::record_call);
         match callers {
             Callers::Trusted(guard) => router
                 .layer(from_fn_with_state(Arc::new(Admission::by_game(&self.limits)), admission::admit))
                 .layer(from_fn_with_state(guard, access::check))
-                .layer(measure)
+                .layer(record_call)
                 .layer(from_fn(connect::translate)),
             Callers::Players(service) => router
                 .layer(from_fn_with_state(Arc::new(PlayersPort::new(&self.limits, service)), crowding::admit))
-                .layer(measure),
+                .layer(record_call),
         }
     }
 }

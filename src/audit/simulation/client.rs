@@ -10,7 +10,8 @@ use crate::protocol::{
     Cycle,
     chunk::{Answer, Chunk},
     evidence,
-    gate::{Challenge, Commitment, Grant, Message},
+    gate::Grant,
+    messages::{Challenge, Commitment, Message},
     recorder::Recorder,
     tag::ClientKey,
 };

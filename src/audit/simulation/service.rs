@@ -14,11 +14,13 @@ use crate::{
         chunk::Chunk,
         draw::{self, DrawKey, Stretch},
         evidence::Evidence,
-        gate::{self, Acknowledgement, Grant},
+        gate::Grant,
         handoff::{Counters, Ending},
         id::{AuditId, SessionId},
         judge::Shortfall,
         ledger::{Ledger, Seam},
+        messages,
+        messages::Acknowledgement,
         pass::OwedChallenge,
         replay::{Replay, Replayer},
         run::{Outline, Run},
@@ -127,7 +129,7 @@ impl<'a> Service<'a> {
             }
             for record in self.records_of(session) {
                 if let [Effect::Owe { from }] = self.step(record, Event::PlayerRejoined)[..] {
-                    let challenge = gate::Challenge { from, ..self.challenge(record) };
+                    let challenge = messages::Challenge { from, ..self.challenge(record) };
                     owed.push(OwedChallenge { challenge, client_key: client_key.clone() });
                 }
             }
@@ -190,7 +192,7 @@ impl<'a> Service<'a> {
         counters: Counters,
         ending: Ending,
         is_late: bool,
-    ) -> Vec<gate::Challenge> {
+    ) -> Vec<messages::Challenge> {
         let session = self.session_named(counters.session);
         let it = &mut self.sessions[session];
         if !matches!(it.state, SessionState::Closed(_)) {
@@ -205,7 +207,7 @@ impl<'a> Service<'a> {
         self.records_of(session).into_iter().filter(is_offered).map(|record| self.challenge(record)).collect()
     }
 
-    pub(crate) fn poll(&mut self, shard: u32, poll: Poll) -> Vec<gate::Challenge> {
+    pub(crate) fn poll(&mut self, shard: u32, poll: Poll) -> Vec<messages::Challenge> {
         let mut offers = Vec::new();
         for record in 0..self.records.len() {
             let it = &self.records[record];
@@ -423,11 +425,11 @@ impl<'a> Service<'a> {
         self.sessions.iter().position(|it| it.grant.session == id).expect("the session has been opened")
     }
 
-    fn challenge(&self, record: usize) -> gate::Challenge {
+    fn challenge(&self, record: usize) -> messages::Challenge {
         let Record { session, audit, .. } = &self.records[record];
         let (id, session) =
             (AuditId::from_bytes((record as u128).to_be_bytes()), self.sessions[*session].grant.session);
-        gate::Challenge { audit: id, session, from: audit.from, to: audit.to }
+        messages::Challenge { audit: id, session, from: audit.from, to: audit.to }
     }
 }
 

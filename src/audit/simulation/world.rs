@@ -61,7 +61,7 @@ enum Stage {
 }
 
 /// What the shard has for the service.
-enum Parcel {
+enum ShardCall {
     Run(Run),
     Request(SessionId, Cycle, Cycle),
     Acknowledgement(Acknowledgement),
@@ -95,7 +95,7 @@ pub(super) struct World<'a> {
     faults: Faults,
     bad_rules: Rules,
     shard: u32,
-    spool: VecDeque<Parcel>,
+    spool: VecDeque<ShardCall>,
     /// What the players upload by themselves, with the seat of each.
     uploads: Vec<(usize, Chunk)>,
     examinations: Vec<(usize, Event)>,
@@ -417,7 +417,7 @@ impl<'a> World<'a> {
         let is_lost = has_faults && self.rng.random_bool(0.003);
         seat.was_let_down |= is_lost;
         let copies = if is_lost { 0 } else { 1 + usize::from(self.rng.random_bool(0.1)) };
-        self.spool.extend(gate.run().into_iter().cycle().take(copies).cloned().map(Parcel::Run));
+        self.spool.extend(gate.run().into_iter().cycle().take(copies).cloned().map(ShardCall::Run));
         gate.clear_run();
     }
 
@@ -428,7 +428,7 @@ impl<'a> World<'a> {
         {
             let from =
                 self.parameters.boundary(gate.committed() - 1).saturating_sub(self.parameters.length());
-            self.spool.push_back(Parcel::Request(gate.session(), from, gate.committed()));
+            self.spool.push_back(ShardCall::Request(gate.session(), from, gate.committed()));
         }
     }
 
@@ -449,7 +449,7 @@ impl<'a> World<'a> {
         match std::mem::replace(&mut seat.stage, Stage::Over(self.tick)) {
             Stage::Playing(gate) => {
                 let (gate, _) = gate.close(ending);
-                self.spool.push_back(Parcel::Close(index, gate));
+                self.spool.push_back(ShardCall::Close(index, gate));
                 seat.stage = Stage::Closing(self.tick);
                 if ending != Ending::Clean {
                     self.uploads.retain(|(sender, _)| *sender != index);
@@ -460,16 +460,16 @@ impl<'a> World<'a> {
     }
 
     fn empty_spool(&mut self) {
-        for parcel in std::mem::take(&mut self.spool) {
-            match parcel {
-                Parcel::Run(run) => self.submit(run),
-                Parcel::Request(session, from, to) => self.service.request(session, from, to),
-                Parcel::Acknowledgement(acknowledgement) => self.service.acknowledge(acknowledgement),
-                Parcel::Chunk(chunk) => {
+        for call in std::mem::take(&mut self.spool) {
+            match call {
+                ShardCall::Run(run) => self.submit(run),
+                ShardCall::Request(session, from, to) => self.service.request(session, from, to),
+                ShardCall::Acknowledgement(acknowledgement) => self.service.acknowledge(acknowledgement),
+                ShardCall::Chunk(chunk) => {
                     let has_key = self.has_key();
                     self.service.upload(chunk, has_key);
                 }
-                Parcel::Close(index, gate) => {
+                ShardCall::Close(index, gate) => {
                     let is_late = !matches!(self.seats[index].stage, Stage::Closing(..));
                     // The shard acknowledges closing challenges even if the player has gone.
                     for challenge in self.service.close(gate.counters(), gate.ending(), is_late) {
@@ -499,7 +499,7 @@ impl<'a> World<'a> {
     }
 
     fn pass_on(&mut self, index: usize, delivery: Delivery, is_heard: bool) {
-        self.spool.push_back(Parcel::Acknowledgement(delivery.acknowledgement));
+        self.spool.push_back(ShardCall::Acknowledgement(delivery.acknowledgement));
         let Some(challenge) = delivery.challenge.filter(|_| is_heard) else { return };
         let seat = &mut self.seats[index];
         seat.challenges.push(challenge);
@@ -515,7 +515,7 @@ impl<'a> World<'a> {
             _ => return,
         };
         if self.rng.random() {
-            self.spool.push_back(Parcel::Chunk(chunk))
+            self.spool.push_back(ShardCall::Chunk(chunk))
         } else {
             self.uploads.push((index, chunk))
         }

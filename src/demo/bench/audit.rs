@@ -11,12 +11,14 @@ use futures_util::future::try_join_all;
 use tokio::task::JoinSet;
 use uuid::Uuid;
 
-use super::{CYCLES_PER_SECOND, Figures, median, milliseconds, patient_policy, rig::Rig, runner::Track};
+use super::{
+    CYCLES_PER_SECOND, Figures, deployment::Deployment, median, milliseconds, patient_policy, runner::Track,
+};
 use crate::{
     Cycle, Event, SessionId,
-    demo::turns::Turns,
+    demo::lockstep::LockstepDriver,
     proto::{self, audit_service_client::AuditServiceClient},
-    shard::connection::{Client, insist},
+    shard::connection::{Client, retry_until_answered},
 };
 
 /// Enough that the pauses between polls leave the service no time to idle.
@@ -39,7 +41,7 @@ pub(crate) struct Options {
 /// One Host, whose sessions have all been played up to the same cycle.
 struct Shard {
     track: Track,
-    turns: Turns,
+    driver: LockstepDriver,
     client: Client,
     last_cycle: Cycle,
     /// The runner whose session was audited last.
@@ -52,22 +54,32 @@ struct Shard {
 }
 
 impl Shard {
-    async fn open(rig: &Rig, players: Range<usize>, last_cycle: Cycle) -> io::Result<Self> {
-        let (host, target) = (Track::host(&rig.game)?, &rig.targets[0]);
-        let mut turns = Turns::new(target, std::slice::from_ref(&host))?;
-        let mut track = Track::open(host, players, async || turns.take().await).await?;
+    async fn open(deployment: &Deployment, players: Range<usize>, last_cycle: Cycle) -> io::Result<Self> {
+        let (host, target) = (Track::host(&deployment.game)?, &deployment.targets[0]);
+        let mut driver = LockstepDriver::new(target, std::slice::from_ref(&host))?;
+        let mut track = Track::open(host, players, async || driver.step().await).await?;
         let reader = AuditServiceClient::new(target.connect()?);
         for runner in 0..track.runners.len() {
             let request =
                 proto::GetSessionRequest { session_id: id_text(track.runners[runner].seat.session()) };
             let read = || async { reader.clone().get_session(request.clone()).await };
-            while insist(read).await?.last_stored_cycle < last_cycle {
+            while retry_until_answered(read).await?.last_stored_cycle < last_cycle {
                 track.runners.iter_mut().for_each(|it| _ = it.play(last_cycle - it.seat.served()));
-                turns.take().await;
+                driver.step().await;
             }
         }
         let (client, requested, latencies) = (target.shard_client()?, HashMap::new(), Vec::new());
-        Ok(Self { track, turns, client, last_cycle, runner: 0, requested, finished: 0, cycles: 0, latencies })
+        Ok(Self {
+            track,
+            driver,
+            client,
+            last_cycle,
+            runner: 0,
+            requested,
+            finished: 0,
+            cycles: 0,
+            latencies,
+        })
     }
 
     /// Asks for audits until `end`, and waits for the last verdict.
@@ -79,7 +91,7 @@ impl Shard {
                 self.runner = (self.runner + 1) % self.track.runners.len();
                 request_audit(&self.client, self.track.runners[self.runner].seat.session(), self.last_cycle)
             });
-            let (requested, ()) = tokio::join!(try_join_all(requests), self.turns.take());
+            let (requested, ()) = tokio::join!(try_join_all(requests), self.driver.step());
             self.requested.extend(requested?);
             let events = self.track.attend()?;
             if events.is_empty() {
@@ -109,7 +121,8 @@ async fn request_audit(
     let (range, request_id) = (Some(proto::AuditRange { to_cycle, start: None }), Uuid::new_v4().to_string());
     let request = proto::ShardServiceRequestAuditRequest { session_id: id_text(session), range, request_id };
     let at = Instant::now();
-    let reply = insist(|| async { client.clone().request_audit(request.clone()).await }).await?;
+    let reply =
+        retry_until_answered(|| async { client.clone().request_audit(request.clone()).await }).await?;
     Ok((reply.audit.unwrap_or_default().id, at))
 }
 
@@ -136,19 +149,20 @@ impl Load {
     }
 }
 
-pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
+pub(crate) async fn run(deployment: &Deployment, options: &Options) -> io::Result<Figures> {
     let length = options.audit_cycle_length;
-    rig.apply(proto::Policy {
-        audit_cycle_length: Some(length),
-        history: Some(3),
-        max_lag: Some(1),
-        coverage: Some(0.0),
-        ..patient_policy()
-    })
-    .await?;
+    deployment
+        .apply(proto::Policy {
+            audit_cycle_length: Some(length),
+            history: Some(3),
+            max_lag: Some(1),
+            coverage: Some(0.0),
+            ..patient_policy()
+        })
+        .await?;
     // Each audit then has the shortest of the default windows: two audit cycles.
     let (last_cycle, share) = (3 * Cycle::from(length), options.sessions.div_ceil(HOSTS));
-    let open = |first: usize| Shard::open(rig, first..options.sessions.min(first + share), last_cycle);
+    let open = |first: usize| Shard::open(deployment, first..options.sessions.min(first + share), last_cycle);
     let mut load = Load(try_join_all((0..options.sessions).step_by(share).map(open)).await?);
 
     load.run(Duration::from_secs(1)).await?;
@@ -158,7 +172,7 @@ pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
     let (before, mut rounds) = (load.sum(|it| it.finished), Vec::new());
     load.0.iter_mut().for_each(|shard| shard.latencies.clear());
     for _ in 0..options.rounds {
-        rig.await_turn().await?;
+        deployment.await_turn().await?;
         rounds.push(load.run(options.round).await?);
     }
     let cycles = median(rounds.iter().map(|round| round.1));
@@ -170,6 +184,6 @@ pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
         ("request_to_verdict_p50_ms", median(load.0.iter().flat_map(|it| it.latencies.iter().copied()))),
         ("evidence_bytes_per_audit", load.sum(|it| it.track.evidence_bytes) / load.sum(|it| it.finished)),
     ];
-    figures.extend(rig.aftermath("player-0").await?);
+    figures.extend(deployment.aftermath("player-0").await?);
     Ok(figures)
 }

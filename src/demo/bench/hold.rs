@@ -5,14 +5,16 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::{CYCLES_PER_SECOND, Figures, milliseconds, patient_policy, quantile, rig::Rig, runner::Track};
+use super::{
+    CYCLES_PER_SECOND, Figures, deployment::Deployment, milliseconds, patient_policy, quantile, runner::Track,
+};
 use crate::{Event, proto};
 
-pub(crate) async fn run(rig: &Rig, duration: Duration) -> io::Result<Figures> {
-    rig.apply(proto::Policy { coverage: Some(0.0), ..patient_policy() }).await?;
+pub(crate) async fn run(deployment: &Deployment, duration: Duration) -> io::Result<Figures> {
+    deployment.apply(proto::Policy { coverage: Some(0.0), ..patient_policy() }).await?;
     let mut ticks = tokio::time::interval(Duration::from_secs(1) / CYCLES_PER_SECOND as u32);
-    let host = Track::host(&rig.game)?;
-    let _driver = rig.drive(&host, 0, |_| ())?;
+    let host = Track::host(&deployment.game)?;
+    let _driver = deployment.drive(&host, 0, |_| ())?;
     let mut track = Track::open(host, 0..1, async || _ = ticks.tick().await).await?;
     let (started, mut waits) = (Instant::now(), Vec::new());
     while waits.is_empty() || started.elapsed() < duration {

@@ -10,17 +10,18 @@ use prost::bytes::Bytes;
 use tokio::task::JoinSet;
 
 use super::{
-    Figures, median, patient_policy,
-    rig::{Rig, peak_mebibytes},
+    Figures,
+    deployment::{Deployment, peak_mebibytes},
+    median, patient_policy,
 };
 use crate::{
     demo::script::RULESET,
     proto::{self, audit_service_client::AuditServiceClient, convert},
     protocol::{Cycle, id::SessionId, parameters::Parameters, tag::TAG_BYTES},
-    shard::connection::{Client, insist},
+    shard::connection::{Client, retry_until_answered},
     store::{
         INGEST_CONNECTIONS,
-        measure::{Layout, Probe},
+        benchmarks::{Layout, Probe},
     },
 };
 
@@ -72,8 +73,10 @@ impl Caller {
                 });
                 *next += cycles;
             }
-            let reply =
-                insist(|| async { self.client.clone().submit_commitments(request.clone()).await }).await?;
+            let reply = retry_until_answered(|| async {
+                self.client.clone().submit_commitments(request.clone()).await
+            })
+            .await?;
             if let Some(refusal) = reply.refusals.into_iter().next() {
                 return Err(proto::Fault::from(refusal).into());
             }
@@ -100,13 +103,14 @@ impl Load {
     }
 }
 
-pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
+pub(crate) async fn run(deployment: &Deployment, options: &Options) -> io::Result<Figures> {
     // Nobody answers the draws here.
-    rig.apply(patient_policy()).await?;
-    let ids = open_sessions(rig, options.sessions).await?;
+    deployment.apply(patient_policy()).await?;
+    let ids = open_sessions(deployment, options.sessions).await?;
     let spool = tempfile::tempdir()?;
-    let sidecar = if options.through_sidecar { Some(rig.sidecar(spool.path()).await?) } else { None };
-    let targets = sidecar.as_ref().map_or(&rig.targets[..], |(_, target)| std::slice::from_ref(target));
+    let sidecar = if options.through_sidecar { Some(deployment.sidecar(spool.path()).await?) } else { None };
+    let targets =
+        sidecar.as_ref().map_or(&deployment.targets[..], |(_, target)| std::slice::from_ref(target));
     let clients = targets.iter().map(|target| target.shard_client()).collect::<Result<Vec<_>, _>>()?;
     let caller = |(index, ids): (usize, &[SessionId])| Caller {
         client: clients[index % clients.len()].clone(),
@@ -119,7 +123,7 @@ pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
     };
     let mut load = Load(ids.chunks(ids.len().div_ceil(options.callers)).enumerate().map(caller).collect());
 
-    let mut probe = rig.probe().await?;
+    let mut probe = deployment.probe().await?;
     let size_before = match &mut probe {
         Some(probe) => probe.commitment_bytes().await?,
         None if options.with_baselines => return Err(io::Error::other("--baselines needs --database-url")),
@@ -131,7 +135,7 @@ pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
         load.run(Duration::from_secs(1)).await?;
     }
     let mut figures = vec![("commitments_stored_before", load.acknowledged() as f64)];
-    figures.extend(measure(rig, options, &ids, &mut load, probe.as_mut()).await?);
+    figures.extend(alternate_rounds(deployment, options, &ids, &mut load, probe.as_mut()).await?);
     figures.push(("commitments_acknowledged", load.acknowledged() as f64));
     if let Some(probe) = &mut probe {
         let (stored, runs) = await_stored(probe, &ids, load.acknowledged()).await?;
@@ -142,18 +146,18 @@ pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
         ]);
         figures.push(("bytes_per_commitment", bytes as f64 / stored as f64));
     } else {
-        check_last_cycles(rig, &load).await?;
+        check_last_cycles(deployment, &load).await?;
     }
     figures.extend(
         sidecar.and_then(|(process, _)| peak_mebibytes(&process)).map(|peak| ("sidecar_peak_mib", peak)),
     );
-    figures.extend(rig.aftermath("player-0").await?);
+    figures.extend(deployment.aftermath("player-0").await?);
     Ok(figures)
 }
 
 /// The service and the baselines take turns, so that a noisy moment does not fall on one of them alone.
-async fn measure(
-    rig: &Rig,
+async fn alternate_rounds(
+    deployment: &Deployment,
     options: &Options,
     ids: &[SessionId],
     load: &mut Load,
@@ -162,7 +166,7 @@ async fn measure(
     let (mut rates, mut log_bytes, mut packed, mut single) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     let (mut locked, mut active) = (0, 0);
     for _ in 0..options.rounds {
-        rig.await_turn().await?;
+        deployment.await_turn().await?;
         let Some(probe) = probe.as_deref_mut() else {
             rates.push(load.run(options.round).await?);
             continue;
@@ -181,8 +185,10 @@ async fn measure(
         log_bytes
             .push((probe.log_position().await? - log_before) as f64 / (load.acknowledged() - before) as f64);
         if options.with_baselines {
-            packed.push(baseline(rig, probe, Layout::Runs(options.run_length), ids, options.round).await?);
-            single.push(baseline(rig, probe, Layout::RowEach, ids, options.round).await?);
+            packed.push(
+                baseline(deployment, probe, Layout::Runs(options.run_length), ids, options.round).await?,
+            );
+            single.push(baseline(deployment, probe, Layout::RowEach, ids, options.round).await?);
         }
     }
     let rate = median(rates);
@@ -204,7 +210,7 @@ async fn measure(
 
 /// Commitments a second by `COPY` alone, on as many connections as a replica writes with.
 async fn baseline(
-    rig: &Rig,
+    deployment: &Deployment,
     probe: &mut Probe,
     layout: Layout,
     ids: &[SessionId],
@@ -214,7 +220,7 @@ async fn baseline(
     probe.checkpoint().await;
     let started = Instant::now();
     let copy = async |ids: &[SessionId]| {
-        let mut own = rig.probe().await?.ok_or(io::ErrorKind::NotConnected)?;
+        let mut own = deployment.probe().await?.ok_or(io::ErrorKind::NotConnected)?;
         Ok::<_, io::Error>(own.copy_until(layout, ids, first_cycle, started + duration).await?)
     };
     let copied: u64 = try_join_all(ids.chunks(ids.len().div_ceil(INGEST_CONNECTIONS as usize)).map(copy))
@@ -224,17 +230,18 @@ async fn baseline(
     Ok(copied as f64 / started.elapsed().as_secs_f64())
 }
 
-async fn open_sessions(rig: &Rig, count: usize) -> io::Result<Vec<SessionId>> {
-    let client = rig.targets[0].shard_client()?;
+async fn open_sessions(deployment: &Deployment, count: usize) -> io::Result<Vec<SessionId>> {
+    let client = deployment.targets[0].shard_client()?;
     let open = async |index: usize| {
         let request = proto::OpenSessionRequest {
-            game: rig.game.clone(),
+            game: deployment.game.clone(),
             ruleset: RULESET.into(),
             player_id: format!("player-{index}"),
             shard_id: format!("shard-{}", index / 100),
             ..Default::default()
         };
-        let reply = insist(|| async { client.clone().open_session(request.clone()).await }).await?;
+        let reply =
+            retry_until_answered(|| async { client.clone().open_session(request.clone()).await }).await?;
         convert::id::<SessionId>("session_id", &reply.grant.unwrap_or_default().session_id)
     };
     Ok(stream::iter(0..count).map(open).buffered(CALLS_AT_ONCE).try_collect().await?)
@@ -258,11 +265,13 @@ async fn await_stored(probe: &mut Probe, ids: &[SessionId], acknowledged: u64) -
 }
 
 /// Without the database, the API can at least show that each session's last run is there.
-async fn check_last_cycles(rig: &Rig, load: &Load) -> io::Result<()> {
-    let (client, started) = (AuditServiceClient::new(rig.targets[0].connect()?), Instant::now());
+async fn check_last_cycles(deployment: &Deployment, load: &Load) -> io::Result<()> {
+    let (client, started) = (AuditServiceClient::new(deployment.targets[0].connect()?), Instant::now());
     let check = async |(id, next): &(String, Cycle)| {
         let request = proto::GetSessionRequest { session_id: id.clone() };
-        while insist(|| async { client.clone().get_session(request.clone()).await }).await?.last_stored_cycle
+        while retry_until_answered(|| async { client.clone().get_session(request.clone()).await })
+            .await?
+            .last_stored_cycle
             + 1
             != *next
         {

@@ -8,8 +8,8 @@ use std::{
 
 use tokio::time::sleep_until;
 
-use super::{CYCLES_PER_SECOND, Figures, rig::Rig};
-use crate::store::measure::Probe;
+use super::{CYCLES_PER_SECOND, Figures, deployment::Deployment};
+use crate::store::benchmarks::Probe;
 
 /// The readings of a run are a quarter of it apart.
 struct Reading {
@@ -20,13 +20,13 @@ struct Reading {
 }
 
 /// Leaves the first quarter out, in which the sessions have yet to find their pace. Without a database it gives nothing.
-pub(super) async fn measure(
-    rig: &Rig,
+pub(super) async fn database_cost(
+    deployment: &Deployment,
     started: Instant,
     duration: Duration,
     cycles: &AtomicU64,
 ) -> io::Result<Figures> {
-    let Some(mut probe) = rig.probe().await? else { return Ok(Vec::new()) };
+    let Some(mut probe) = deployment.probe().await? else { return Ok(Vec::new()) };
     let mut read = async |quarters: u32| {
         sleep_until((started + duration * quarters / 4).into()).await;
         io::Result::Ok(Reading {
@@ -48,8 +48,8 @@ pub(super) async fn measure(
 }
 
 /// From `start` on, holds a snapshot open as a backup does, until the result is dropped.
-pub(super) async fn hold_snapshot(rig: &Rig, start: Instant) -> io::Result<Probe> {
-    let probe = rig.probe().await?;
+pub(super) async fn hold_snapshot(deployment: &Deployment, start: Instant) -> io::Result<Probe> {
+    let probe = deployment.probe().await?;
     let mut probe = probe.ok_or_else(|| io::Error::other("--hold-snapshot needs --database-url"))?;
     sleep_until(start.into()).await;
     probe.hold_snapshot().await?;

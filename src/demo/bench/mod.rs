@@ -1,11 +1,11 @@
 //! Load generators, each of which checks that what it counted really happened.
 
 pub(crate) mod audit;
+pub(crate) mod deployment;
 pub(crate) mod hold;
 pub(crate) mod ingest;
 mod meter;
 pub(crate) mod play;
-pub(crate) mod rig;
 mod runner;
 
 use std::time::Duration;

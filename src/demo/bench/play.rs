@@ -15,7 +15,8 @@ use futures_util::future::try_join_all;
 use tokio::task::JoinSet;
 
 use super::{
-    CYCLES_PER_SECOND, Figures, meter, milliseconds, patient_policy, quantile, rig::Rig, runner::Track,
+    CYCLES_PER_SECOND, Figures, deployment::Deployment, meter, milliseconds, patient_policy, quantile,
+    runner::Track,
 };
 use crate::{
     Event,
@@ -48,19 +49,21 @@ struct Record {
     evidence_bytes: u64,
 }
 
-pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
-    rig.apply(proto::Policy {
-        // A short history keeps the bots small.
-        history: Some(2),
-        coverage: Some(options.coverage),
-        ..patient_policy()
-    })
-    .await?;
+pub(crate) async fn run(deployment: &Deployment, options: &Options) -> io::Result<Figures> {
+    deployment
+        .apply(proto::Policy {
+            // A short history keeps the bots small.
+            history: Some(2),
+            coverage: Some(options.coverage),
+            ..patient_policy()
+        })
+        .await?;
     let hosts = options.sessions.div_ceil(PLAYERS_PER_HOST);
     let (replies, calls) = mpsc::channel();
     let open = async |index| {
-        let (host, replies, first) = (Track::host(&rig.game)?, replies.clone(), index * PLAYERS_PER_HOST);
-        let driver = rig.drive(&host, index, move |time| _ = replies.send((Instant::now(), time)))?;
+        let (host, replies, first) =
+            (Track::host(&deployment.game)?, replies.clone(), index * PLAYERS_PER_HOST);
+        let driver = deployment.drive(&host, index, move |time| _ = replies.send((Instant::now(), time)))?;
         let wait = async || tokio::time::sleep(Duration::from_millis(20)).await;
         io::Result::Ok((
             Track::open(host, first..options.sessions.min(first + PLAYERS_PER_HOST), wait).await?,
@@ -84,11 +87,14 @@ pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
     let snapshot_at = options.held_snapshot.map(|held| options.duration.saturating_sub(held));
     let snapshot = async {
         let Some(at) = snapshot_at else { return Ok(None) };
-        meter::hold_snapshot(rig, started + at).await.map(Some)
+        meter::hold_snapshot(deployment, started + at).await.map(Some)
     };
     let played = async { playing.join_all().await.into_iter().collect::<io::Result<Vec<_>>>() };
-    let (played, costs, _snapshot) =
-        tokio::try_join!(played, meter::measure(rig, started, options.duration, &cycles), snapshot)?;
+    let (played, costs, _snapshot) = tokio::try_join!(
+        played,
+        meter::database_cost(deployment, started, options.duration, &cycles),
+        snapshot
+    )?;
     let (mut records, _tracks): (Vec<_>, Vec<_>) = played.into_iter().unzip();
     let seconds = started.elapsed().as_secs_f64();
     let calls = calls
@@ -99,8 +105,9 @@ pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
     let steady_calls =
         records[0].acknowledgements.iter().filter(|(at, _)| at.as_secs_f64() > seconds / 2.0).count();
 
-    let filter = proto::AuditFilter { game: rig.game.clone(), unfinished: true, ..Default::default() };
-    let unfinished = all_audits(&AuditServiceClient::new(rig.targets[0].connect()?), filter).await?.len();
+    let filter = proto::AuditFilter { game: deployment.game.clone(), unfinished: true, ..Default::default() };
+    let unfinished =
+        all_audits(&AuditServiceClient::new(deployment.targets[0].connect()?), filter).await?.len();
     let at = |samples: fn(&Record) -> &Samples, since: f64, until: f64, share| {
         let span = options.duration.mul_f64(since)..options.duration.mul_f64(until);
         quantile(
@@ -139,7 +146,7 @@ pub(crate) async fn run(rig: &Rig, options: &Options) -> io::Result<Figures> {
         figures.push(("seal_to_verdict_worst_tenth_of_snapshot_p50_ms", worst));
     }
     figures.extend(costs);
-    figures.extend(rig.aftermath("player-0").await?);
+    figures.extend(deployment.aftermath("player-0").await?);
     Ok(figures)
 }
 

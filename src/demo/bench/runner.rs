@@ -5,7 +5,7 @@ use std::{collections::HashMap, io, ops::Range, time::Duration};
 use crate::{
     demo::{bot::Behaviour, client::Client, pilot::HOME, script::RULESET},
     tunnel::{
-        coarse::Whereabouts,
+        coarse::CellPosition,
         wire::{self, State},
     },
     *,
@@ -14,7 +14,7 @@ use crate::{
 pub(super) struct Runner {
     pub seat: Seat,
     client: Client,
-    whereabouts: Whereabouts,
+    cell_position: CellPosition,
 }
 
 impl Runner {
@@ -31,8 +31,8 @@ impl Runner {
     pub(super) fn play(&mut self, cycles: Cycle) -> Cycle {
         let play_one = |_: &Cycle| {
             let crossing = self.client.bot.as_ref().and_then(|bot| bot.crossing());
-            crossing.map(|crossing| self.whereabouts.request(crossing));
-            let is_served = self.seat.serve(&self.whereabouts.update(wire::Event::Nothing).to_bytes());
+            crossing.map(|crossing| self.cell_position.request(crossing));
+            let is_served = self.seat.serve(&self.cell_position.update(wire::Event::Nothing).to_bytes());
             self.pass_frames();
             is_served
         };
@@ -78,7 +78,7 @@ impl Track {
         let join = |index| {
             let seat = host.join(&format!("player-{index}"), RULESET, &State::at(HOME).to_bytes())?;
             let client = Client::new(Behaviour::Honest, Cycle::MAX, index as u64);
-            Ok(Runner { seat, client, whereabouts: Whereabouts::new(HOME.cell()) })
+            Ok(Runner { seat, client, cell_position: CellPosition::new(HOME.cell()) })
         };
         let runners = players.map(join).collect::<Result<_, SetupError>>().map_err(io::Error::other)?;
         let mut track = Self { host, runners, by_session: HashMap::new(), evidence_bytes: 0 };

@@ -1,4 +1,4 @@
-//! Plays one seat, and holds all that passed to `conformance/frames.json`. `WRITE_VECTORS=1` writes that file instead.
+//! Plays one seat, and holds all that passed to `tests/conformance/frames.json`. `WRITE_VECTORS=1` writes that file instead.
 
 use std::time::Duration;
 
@@ -171,7 +171,7 @@ fn the_vectors_are_what_this_host_and_player_do() {
     let text = format!(
         "{{\n  \"max_frame_bytes\": {MAX_FRAME_BYTES},\n  \"handoff\": \"{handoff}\",\n  \"steps\": [\n{steps}\n  ]\n}}\n"
     );
-    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/conformance/frames.json");
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/conformance/frames.json");
     if std::env::var_os("WRITE_VECTORS").is_some() {
         std::fs::write(path, &text).unwrap();
     }

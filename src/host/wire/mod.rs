@@ -6,6 +6,7 @@ pub(crate) use self::messages::*;
 use crate::protocol::{
     Cycle, VERSION, gate,
     handoff::{Counters, Ending},
+    messages::Challenge as GateChallenge,
     parameters, run,
     tag::{ClientKey, ServerKey, TAG_BYTES},
 };
@@ -64,16 +65,16 @@ impl GateCounters {
     }
 }
 
-impl From<gate::Challenge> for Challenge {
-    fn from(gate::Challenge { audit, session, from, to }: gate::Challenge) -> Self {
+impl From<GateChallenge> for Challenge {
+    fn from(GateChallenge { audit, session, from, to }: GateChallenge) -> Self {
         Self { audit_id: audit.to_string(), session_id: session.to_string(), from_cycle: from, to_cycle: to }
     }
 }
 
 impl Challenge {
-    pub(super) fn read(&self) -> Option<gate::Challenge> {
+    pub(super) fn read(&self) -> Option<GateChallenge> {
         let (audit, session) = (self.audit_id.parse().ok()?, self.session_id.parse().ok()?);
-        Some(gate::Challenge { audit, session, from: self.from_cycle, to: self.to_cycle })
+        Some(GateChallenge { audit, session, from: self.from_cycle, to: self.to_cycle })
     }
 }
 

@@ -1,4 +1,4 @@
-//! Runs `conformance/scenarios.json`, which its README describes.
+//! Runs `tests/conformance/scenarios.json`, which its README describes.
 
 use serde_json::{Value, json};
 
@@ -7,7 +7,7 @@ use super::{
     *,
 };
 
-const SCENARIOS: &str = include_str!("../../../conformance/scenarios.json");
+const SCENARIOS: &str = include_str!("../../../tests/conformance/scenarios.json");
 
 struct Machine {
     grant: Grant,

@@ -4,7 +4,7 @@ use sha2::{Digest, Sha256};
 use super::*;
 
 fn vectors() -> Value {
-    serde_json::from_str(include_str!("../../../conformance/vectors.json")).unwrap()
+    serde_json::from_str(include_str!("../../../tests/conformance/vectors.json")).unwrap()
 }
 
 pub(super) fn bytes(value: &Value) -> Vec<u8> {

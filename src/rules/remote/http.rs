@@ -19,8 +19,9 @@ use prost::{
 };
 
 use super::{
-    Exchange, Failure, MAX_REPLY_BYTES, Unreachable, crashed,
-    spread::{Connector, connector},
+    Exchange, Failure, MAX_REPLY_BYTES, Unreachable,
+    connector::{Connector, connector},
+    crashed,
 };
 use crate::{
     https::{self, causes},

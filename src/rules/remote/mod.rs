@@ -1,5 +1,6 @@
 //! Rules behind a game's `RulesService` and `MatchRulesService`: what their calls hold, whichever way they travel.
 
+mod connector;
 mod grpc;
 mod http;
 mod spread;

@@ -7,16 +7,15 @@ use std::{
     time::{Duration, Instant},
 };
 
-use http::Uri;
-use hyper_util::rt::TokioIo;
-use tokio::{net::TcpStream, runtime::Handle};
+use tokio::runtime::Handle;
 use tonic::transport::{Channel, Endpoint};
-use tower::util::BoxCloneSyncService;
 
-use super::http::HttpClient;
+use super::{
+    connector::{CONNECT_TIMEOUT, connector},
+    http::HttpClient,
+};
 use crate::{proto::RulesKind, protocol::replay::RulesFault};
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const KEEP_ALIVE: Duration = Duration::from_secs(30);
 /// For how long the name's addresses are taken as known, and an address that could not be reached comes last.
 const MEMORY: Duration = Duration::from_secs(5);
@@ -36,8 +35,6 @@ pub(super) enum Connection {
     Grpc(Channel),
     Http(Box<HttpClient>),
 }
-
-pub(super) type Connector = BoxCloneSyncService<Uri, TokioIo<TcpStream>, io::Error>;
 
 #[derive(Default)]
 struct Members {
@@ -144,14 +141,6 @@ impl Spread {
     fn members(&self) -> MutexGuard<'_, Members> {
         self.members.lock().unwrap_or_else(PoisonError::into_inner)
     }
-}
-
-/// Connects to this address, whatever name it is asked for.
-pub(super) fn connector(address: SocketAddr) -> Connector {
-    Connector::new(tower::service_fn(move |_| async move {
-        let stream = tokio::time::timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await??;
-        stream.set_nodelay(true).map(|()| TokioIo::new(stream))
-    }))
 }
 
 #[cfg(test)]

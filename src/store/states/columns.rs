@@ -99,7 +99,7 @@ impl StateColumns {
             }),
         };
         Ok(Self {
-            phase: row.word("phase")?,
+            phase: row.short_name("phase")?,
             is_issued: row.try_get("is_issued")?,
             is_expired: row.try_get("is_expired")?,
             offer_at: row.some_moment("offer_at")?,
@@ -159,7 +159,8 @@ impl StateColumns {
 }
 
 fn reason_named(word: &str) -> Result<Reason> {
-    let is_named = |reason: &&Reason| proto::word::Word::word(proto::Reason::from(**reason)) == word;
+    let is_named =
+        |reason: &&Reason| proto::short_name::ShortName::short_name(proto::Reason::from(**reason)) == word;
     Reason::ALL.iter().find(is_named).copied().ok_or_else(unknown_state)
 }
 

@@ -18,9 +18,10 @@ use super::{
     sessions::{self, Session},
     settings::be_durable,
 };
+use crate::store::statement::sql;
 use crate::{
     audit::{Audit, Clock},
-    proto::{self, fault::Result, word::Word},
+    proto::{self, fault::Result, short_name::ShortName},
     protocol::id::AuditId,
 };
 
@@ -70,7 +71,7 @@ pub(crate) async fn load(db: &mut Db, ids: &[AuditId]) -> Result<Vec<Stored>> {
     if ids.is_empty() {
         return Ok(Vec::new());
     }
-    let query = sqlx::query(concat!(
+    let query = sql!(
         "SELECT a.id, a.version, a.from_cycle, a.to_cycle, a.created_at, a.phase, a.is_issued, a.is_expired,
              a.offer_at, a.has_moved, a.delivered_at, a.delivered_before, a.heard_at, a.waited, a.contact,
              a.is_time_over, a.is_rerun, a.awaiting, a.blocked_since, a.crashes, a.runs_checked, a.revision,
@@ -84,14 +85,15 @@ pub(crate) async fn load(db: &mut Db, ids: &[AuditId]) -> Result<Vec<Stored>> {
                  CASE WHEN pulsed_at < now() - interval '5 s' THEN now() ELSE steady_since END AS steady_since
              FROM service ORDER BY pulsed_at DESC LIMIT 1
          ) clock"
-    ));
+    )
+    .query();
     query.bind(ids).fetch_all(db).await?.iter().map(read).collect()
 }
 
 /// Keeps other writers out until the transaction ends. One order for all callers keeps them from deadlocking.
 pub(crate) async fn lock(db: &mut Db, ids: &[AuditId]) -> Result<()> {
     if !ids.is_empty() {
-        let query = sqlx::query("SELECT FROM audits WHERE id = ANY($1) ORDER BY id FOR NO KEY UPDATE");
+        let query = sql!("SELECT FROM audits WHERE id = ANY($1) ORDER BY id FOR NO KEY UPDATE").query();
         query.bind(ids).execute(db).await?;
     }
     Ok(())
@@ -108,11 +110,15 @@ pub(crate) async fn save(db: &mut Db, audits: &[&Stored], saver: Saver) -> Resul
     let verdicts = column(&states, |it| it.verdict.as_ref());
     let moment = |time: Option<SystemTime>| time.map(OffsetDateTime::from);
     // The join is by the row's address, so that no plan can read more of `audits` than these rows.
-    let query = sqlx::query_scalar::<_, i64>(concat!(
+    let query = sql!(
         "WITH state AS MATERIALIZED (
              SELECT n.*, current.ctid AS address
-             FROM unnest($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20, $21,
-                     $22, $23, $24, $25, $26, $27, $28, $29, $30, $32)
+             FROM unnest($1::uuid[], $2::bigint[], $3::text[], $4::bigint[], $5::timestamptz[], $6::text[],
+                     $7::integer[], $8::boolean[], $9::boolean[], $10::text[], $11::boolean[], $12::boolean[],
+                     $13::timestamptz[], $14::boolean[], $15::timestamptz[], $16::bigint[], $17::timestamptz[],
+                     $18::interval[], $19::text[], $20::boolean[], $21::boolean[], $22::text[], $23::timestamptz[],
+                     $24::integer[], $25::integer[], $26::integer[], $27::text[], $28::text[], $29::text[],
+                     $30::boolean[], $32::bigint[])
                  WITH ORDINALITY n (id, version, shard_id, from_cycle, due_at, rerun_ruleset, wakes, was_owed,
                      has_uploads, phase, is_issued, is_expired, offer_at, has_moved, delivered_at, delivered_before,
                      heard_at, waited, contact, is_time_over, is_rerun, awaiting, blocked_since, crashes, runs_checked,
@@ -131,13 +137,14 @@ pub(crate) async fn save(db: &mut Db, audits: &[&Stored], saver: Saver) -> Resul
              revision = n.revision, outcome = n.outcome, reason = n.reason, ruleset = n.ruleset, is_trial = n.is_trial,
              packed_bytes = n.packed_bytes,
              queued_at = CASE WHEN a.phase = 'DONE' OR a.shard_id <> n.shard_id THEN now() ELSE a.queued_at END,
-             lease = a.lease + $31::integer, leased_until = CASE WHEN NOT $31 THEN a.leased_until END,
+             lease = a.lease + $31::boolean::integer, leased_until = CASE WHEN NOT $31 THEN a.leased_until END,
              lost_leases = CASE WHEN $31 THEN 0 ELSE a.lost_leases END
          FROM state n WHERE a.ctid = n.address
          RETURNING n.place, (",
         be_durable!(),
         ")"
-    ))
+    )
+    .query_scalar::<i64>()
     .bind(column(audits, |it| it.id))
     .bind(column(audits, |it| it.version))
     .bind(column(audits, |it| it.session.shard_id.as_str()))
@@ -147,7 +154,7 @@ pub(crate) async fn save(db: &mut Db, audits: &[&Stored], saver: Saver) -> Resul
     .bind(column(audits, |it| it.audit.news as i32))
     .bind(column(audits, |it| it.audit.was_owed))
     .bind(column(audits, |it| it.audit.has_uploads))
-    .bind(column(&states, |it| it.phase.word()))
+    .bind(column(&states, |it| it.phase.short_name()))
     .bind(column(&states, |it| it.is_issued))
     .bind(column(&states, |it| it.is_expired))
     .bind(column(&states, |it| moment(it.offer_at)))
@@ -164,8 +171,8 @@ pub(crate) async fn save(db: &mut Db, audits: &[&Stored], saver: Saver) -> Resul
     .bind(column(&states, |it| it.crashes as i32))
     .bind(column(&states, |it| it.runs_checked.map(|runs| runs as i32)))
     .bind(column(&verdicts, |it| it.map_or(0, |it| it.revision as i32)))
-    .bind(column(&verdicts, |it| it.map(|it| proto::Outcome::from(it.outcome()).word())))
-    .bind(column(&verdicts, |it| it.and_then(|it| it.reason).map(|it| proto::Reason::from(it).word())))
+    .bind(column(&verdicts, |it| it.map(|it| proto::Outcome::from(it.outcome()).short_name())))
+    .bind(column(&verdicts, |it| it.and_then(|it| it.reason).map(|it| proto::Reason::from(it).short_name())))
     .bind(column(&verdicts, |it| it.map(|it| it.ruleset.as_str())))
     .bind(column(&verdicts, |it| it.is_some_and(|it| it.is_trial)))
     .bind(saver == Saver::Worker)

@@ -7,14 +7,15 @@ use crate::{
     demo::{
         Rng,
         bot::Behaviour,
-        course::Course,
-        link::{Link, Segment, Stream, Weather},
+        link::{Link, LinkQuality, Segment, Stream},
+        shard_view::ShardView,
     },
     protocol::{
         Cycle,
         chunk::Chunk,
-        gate::{Acknowledgement, Challenge, Commitment, Gate, Grant, Message},
+        gate::{Gate, Grant},
         handoff::{ClosedGate, Ending},
+        messages::{Acknowledgement, Challenge, Commitment, Message},
         tag::Tag,
     },
     tunnel::coarse::Crossing,
@@ -74,7 +75,7 @@ pub(super) struct Seat {
     /// Every commitment that a gate has accepted.
     pub ledger: Vec<Commitment>,
     stage: Stage,
-    course: Course,
+    course: ShardView,
     is_connected: bool,
     relays_evidence: bool,
     down: (Stream<Down>, Link<DownPacket>),
@@ -89,11 +90,11 @@ impl Seat {
         grant: &Grant,
         behaviour: Behaviour,
         cycles: Cycle,
-        weather: Weather,
+        quality: LinkQuality,
         seed: u64,
     ) -> Self {
         let mut rng = Rng::seed_from_u64(seed);
-        let course = Course::new(cycles, &mut rng);
+        let course = ShardView::new(cycles, &mut rng);
         let (gate, first) = Gate::open(grant, &course.first_state);
         Self {
             client: Client::new(behaviour, &grant.pass(), first, course.first_cheat),
@@ -103,8 +104,8 @@ impl Seat {
             course,
             is_connected: true,
             relays_evidence: rng.random(),
-            down: (Stream::new(), Link::new(weather)),
-            up: (Stream::new(), Link::new(weather)),
+            down: (Stream::new(), Link::new(quality)),
+            up: (Stream::new(), Link::new(quality)),
             now: 0,
             rng,
         }
@@ -203,7 +204,7 @@ impl Seat {
                 }
                 self.course.note_packet(self.down.0.is_confirmed() && gate.committed() < gate.served());
                 if let Some(crossing) = packet.crossing.filter(|_| !gate.is_stalled()) {
-                    self.course.whereabouts.request(crossing);
+                    self.course.cell_position.request(crossing);
                 }
             }
         }

@@ -13,7 +13,7 @@ use crate::{
     demo::{
         Rng,
         bot::{self, Behaviour},
-        link::Weather,
+        link::LinkQuality,
     },
     protocol::verdict::{Outcome, Reason},
     service::plan::{self, Workload},
@@ -177,14 +177,14 @@ fn play(seed: u64) -> (Post, Seat) {
     let mut post = random_post(random_parameters(&mut rng), coverage, &mut rng);
     let behaviour =
         if rng.random_bool(0.4) { Behaviour::Honest } else { Behaviour::ALL[rng.random_range(1..10)] };
-    let weather = Weather {
+    let quality = LinkQuality {
         loss: rng.random_range(0.0..0.5),
         repeats: rng.random_range(0.0..0.3),
         jitter: rng.random_range(0..6),
         stalls: rng.random_range(0.0..0.001),
         longest_stall: 900,
     };
-    let mut seat = Seat::new(&post.grant, behaviour, rng.random_range(1..160), weather, rng.random());
+    let mut seat = Seat::new(&post.grant, behaviour, rng.random_range(1..160), quality, rng.random());
     if rng.random() {
         seat.client.hash_slowly();
     }
@@ -286,7 +286,7 @@ fn the_plan_agrees_with_the_simulation() {
             run_loss: 0.0,
             ..random_post(policy.parameters, 0.3, &mut Rng::seed_from_u64(seed))
         };
-        let mut seat = Seat::new(&post.grant, Behaviour::Speed, Cycle::MAX, Weather::default(), seed);
+        let mut seat = Seat::new(&post.grant, Behaviour::Speed, Cycle::MAX, LinkQuality::default(), seed);
         let caught_at = loop {
             seat.tick(&mut post);
             let gate = seat.gate().unwrap();

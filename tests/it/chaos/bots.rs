@@ -5,7 +5,7 @@ use std::{cell::Cell, collections::HashMap, time::Duration};
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 use spotcheck::{
     Cycle, Host,
-    testing::{BareFloor, Behaviour, Floor, Notes, Visit, Weather},
+    testing::{BareFleet, Behaviour, Fleet, LinkQuality, Notes, Visit},
 };
 
 use super::Rng;
@@ -38,7 +38,10 @@ fn next_turn(notes: &[Notes], at_once: usize, is_over: bool, rng: &mut Rng) -> T
             let behaviour =
                 if rng.random() { Behaviour::Honest } else { Behaviour::ALL[rng.random_range(1..10)] };
             let (ruleset, cycles) = (if rng.random() { "v1" } else { "remote" }, rng.random_range(10..900));
-            Turn::Join(behaviour, Visit { ruleset, cycles, weather: Weather::rough(0.1), seed: rng.random() })
+            Turn::Join(
+                behaviour,
+                Visit { ruleset, cycles, quality: LinkQuality::rough(0.1), seed: rng.random() },
+            )
         }
         (Some(&player), 0) => Turn::Move(player),
         (Some(&player), 1) => Turn::Audit(player),
@@ -47,60 +50,60 @@ fn next_turn(notes: &[Notes], at_once: usize, is_over: bool, rng: &mut Rng) -> T
 }
 
 /// Returns once the service or a sidecar has all that the Hosts had to say.
-pub async fn play(floor: &mut Floor, at_once: usize, seed: u64, is_over: &Cell<bool>) -> Vec<Held> {
+pub async fn play(fleet: &mut Fleet, at_once: usize, seed: u64, is_over: &Cell<bool>) -> Vec<Held> {
     let (mut rng, mut ticks) = (Rng::seed_from_u64(seed), tokio::time::interval(Duration::from_secs(1) / 30));
     let (mut open, mut settled) = (HashMap::<usize, Held>::new(), Vec::new());
     loop {
         ticks.tick().await;
-        let holder = match next_turn(&floor.notes, at_once, is_over.get(), &mut rng) {
+        let holder = match next_turn(&fleet.notes, at_once, is_over.get(), &mut rng) {
             Turn::End => break,
             Turn::WindUp => {
-                floor.wind_up();
+                fleet.wind_up();
                 None
             }
             Turn::Join(behaviour, visit) => {
-                Some(floor.join(behaviour, visit).unwrap()).filter(|_| rng.random_ratio(1, 3))
+                Some(fleet.join(behaviour, visit).unwrap()).filter(|_| rng.random_ratio(1, 3))
             }
-            Turn::Move(player) => floor.move_on(player).map(|()| None).unwrap(),
+            Turn::Move(player) => fleet.move_on(player).map(|()| None).unwrap(),
             Turn::Audit(player) => Some(player),
             Turn::Play => None,
         };
         if let Some(player) = holder.filter(|player| !open.contains_key(player)) {
-            let seat = floor.seat(player).unwrap();
+            let seat = fleet.seat(player).unwrap();
             let (id, from) = (seat.hold().unwrap().id().into(), seat.served());
             open.insert(player, Held { id, player, from, to: from + rng.random_range(1..150) });
         }
-        floor.tick().unwrap();
+        fleet.tick().unwrap();
         for (player, held) in open
-            .extract_if(|&player, held| floor.seat(player).is_some_and(|it| it.served() == held.to))
+            .extract_if(|&player, held| fleet.seat(player).is_some_and(|it| it.served() == held.to))
             .collect::<Vec<_>>()
         {
-            floor.seat(player).unwrap().settle(&held.id);
+            fleet.seat(player).unwrap().settle(&held.id);
             settled.push(held);
         }
     }
-    floor.hosts.iter().for_each(Host::shutdown);
-    eventually("the Hosts to finish", async || floor.hosts.iter().all(Host::is_finished).then_some(())).await;
-    floor.tick().unwrap();
+    fleet.hosts.iter().for_each(Host::shutdown);
+    eventually("the Hosts to finish", async || fleet.hosts.iter().all(Host::is_finished).then_some(())).await;
+    fleet.tick().unwrap();
     settled
 }
 
 /// As `play`, on bare gates.
-pub async fn play_bare(floor: &mut BareFloor, at_once: usize, seed: u64, is_over: &Cell<bool>) {
+pub async fn play_bare(fleet: &mut BareFleet, at_once: usize, seed: u64, is_over: &Cell<bool>) {
     let (mut rng, mut ticks) =
         (Rng::seed_from_u64(!seed), tokio::time::interval(Duration::from_secs(1) / 30));
     for tick in 0.. {
         ticks.tick().await;
-        match next_turn(&floor.notes, at_once, is_over.get(), &mut rng) {
+        match next_turn(&fleet.notes, at_once, is_over.get(), &mut rng) {
             Turn::End => break,
-            Turn::WindUp => floor.wind_up(),
-            Turn::Join(behaviour, visit) => floor.join(behaviour, visit),
-            Turn::Move(player) => floor.move_on(player),
-            Turn::Audit(player) => _ = floor.request_audit(player),
+            Turn::WindUp => fleet.wind_up(),
+            Turn::Join(behaviour, visit) => fleet.join(behaviour, visit),
+            Turn::Move(player) => fleet.move_on(player),
+            Turn::Audit(player) => _ = fleet.request_audit(player),
             Turn::Play => {}
         }
-        floor.tick();
-        floor.forward(tick % 10, 10);
+        fleet.tick();
+        fleet.forward(tick % 10, 10);
     }
-    floor.settle().await;
+    fleet.settle().await;
 }

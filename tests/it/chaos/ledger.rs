@@ -7,7 +7,7 @@ use std::{
 
 use spotcheck::{
     Event, proto,
-    testing::{Behaviour, Floor, Notes},
+    testing::{Behaviour, Fleet, Notes},
 };
 
 use super::{bots::Held, stage::Stage};
@@ -134,14 +134,14 @@ pub async fn reckon(
     findings
 }
 
-pub async fn reckon_holds(stage: &Stage, floor: &Floor, holds: &[Held], findings: &mut Findings) {
+pub async fn reckon_holds(stage: &Stage, fleet: &Fleet, holds: &[Held], findings: &mut Findings) {
     let result = |event: &Event| {
         if let Event::HoldResult(it) = event { Some((it.id.clone(), it.clone())) } else { None }
     };
-    let told: HashMap<_, _> = floor.events.iter().filter_map(result).collect();
+    let told: HashMap<_, _> = fleet.events.iter().filter_map(result).collect();
     for Held { id, player, from, to } in holds {
         let (request, notes) =
-            (proto::GetHoldRequest { game: GAME.into(), hold_id: id.clone() }, &floor.notes[*player]);
+            (proto::GetHoldRequest { game: GAME.into(), hold_id: id.clone() }, &fleet.notes[*player]);
         let stored =
             eventually("a hold", async || match stage.admin.audits().get_hold(request.clone()).await {
                 Err(status) if status.code() == tonic::Code::NotFound => Some(proto::Hold::default()),

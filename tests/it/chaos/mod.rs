@@ -42,7 +42,7 @@ async fn follow_feed(clients: &Clients, seen: &std::cell::RefCell<Vec<(String, u
 async fn run(faults: &[Fault], seed: u64, until: Option<&str>) -> Findings {
     let pool_mode = std::env::var("CHAOS_POOL_MODE").ok().filter(|mode| !mode.is_empty());
     let (mut stage, mut rng) = (Stage::with(PROGRAM.into(), pool_mode).await, Rng::seed_from_u64(seed));
-    let (mut floor, mut bare, admin) = (stage.floor(), stage.bare_floor(), stage.admin.clone());
+    let (mut fleet, mut bare, admin) = (stage.fleet(), stage.bare_fleet(), stage.admin.clone());
     let (is_over, feed) = (Cell::new(false), Default::default());
     let script = async {
         let inflict = async {
@@ -58,13 +58,13 @@ async fn run(faults: &[Fault], seed: u64, until: Option<&str>) -> Findings {
             is_over.set(true);
         };
         let (holds, ..) = tokio::join!(
-            bots::play(&mut floor, 18, seed, &is_over),
+            bots::play(&mut fleet, 18, seed, &is_over),
             bots::play_bare(&mut bare, 6, seed, &is_over),
             inflict
         );
         stage.come_to_rest().await;
-        let mut findings = ledger::reckon(&stage, floor.notes.iter().chain(&bare.notes), &feed).await;
-        ledger::reckon_holds(&stage, &floor, &holds, &mut findings).await;
+        let mut findings = ledger::reckon(&stage, fleet.notes.iter().chain(&bare.notes), &feed).await;
+        ledger::reckon_holds(&stage, &fleet, &holds, &mut findings).await;
         findings
     };
     let bound = Duration::from_secs(300 + 20 * faults.len() as u64);

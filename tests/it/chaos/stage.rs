@@ -6,7 +6,7 @@ use spotcheck::{
     Host,
     proto::{self, Role},
     shard::{Config, Shard, Target},
-    testing::{BareFloor, Floor, Tunnel},
+    testing::{BareFleet, Fleet, Tunnel},
 };
 use tokio::task::JoinSet;
 
@@ -159,16 +159,16 @@ impl Stage {
         self.sidecars.iter().map(Process::target).chain([self.admin.with_token(&self.shard_token).target])
     }
 
-    pub fn floor(&self) -> Floor {
-        let mut floor =
-            Floor::new(self.targets().map(|target| Host::connect(target, GAME).unwrap()).collect());
-        floor.keeps_ledgers = true;
-        floor
+    pub fn fleet(&self) -> Fleet {
+        let mut fleet =
+            Fleet::new(self.targets().map(|target| Host::connect(target, GAME).unwrap()).collect());
+        fleet.keeps_ledgers = true;
+        fleet
     }
 
-    pub fn bare_floor(&self) -> BareFloor {
+    pub fn bare_fleet(&self) -> BareFleet {
         let shards = self.targets().map(|target| Shard::start(Config::new(target, GAME)).unwrap());
-        BareFloor::new(shards.collect(), self.admin.player.clone())
+        BareFleet::new(shards.collect(), self.admin.player.clone())
     }
 
     /// Waits for the spools to empty, and for the last verdicts.

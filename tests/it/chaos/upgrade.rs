@@ -34,7 +34,7 @@ async fn validate_constraints(url: &str) {
 #[tokio::test(flavor = "multi_thread")]
 async fn bots_play_through_a_rolling_upgrade_unharmed() {
     let mut stage = Stage::new(released()).await;
-    let (mut floor, admin, url) = (stage.bare_floor(), stage.admin.clone(), stage.cluster.url());
+    let (mut fleet, admin, url) = (stage.bare_fleet(), stage.admin.clone(), stage.cluster.url());
     let (is_over, feed) = (Cell::new(false), Default::default());
     let more_verdicts = async || {
         let wanted = count(&url, "SELECT count(*) + 60 FROM verdicts").await;
@@ -60,9 +60,9 @@ async fn bots_play_through_a_rolling_upgrade_unharmed() {
             }
             is_over.set(true);
         };
-        tokio::join!(play_bare(&mut floor, 24, 1, &is_over), upgrade);
+        tokio::join!(play_bare(&mut fleet, 24, 1, &is_over), upgrade);
         stage.come_to_rest().await;
-        ledger::reckon(&stage, floor.notes.iter(), &feed).await
+        ledger::reckon(&stage, fleet.notes.iter(), &feed).await
     };
     let findings = tokio::select! {
         findings = tokio::time::timeout(10 * PATIENCE, script) => findings.expect("the run did not end in time"),

@@ -24,7 +24,7 @@ async fn verdicts_after(world: &World, cursor: &mut String, count: usize) -> Vec
 
 #[tokio::test]
 async fn a_restored_dump_harms_nobody_and_no_cursor_skips_a_verdict() {
-    let (workshop, direct) = (Workshop::new(), migrated_database().await);
+    let (folder, direct) = (SharedFolder::new(), migrated_database().await);
     let (link, url) = Proxy::of_database(&direct).await;
     let world = World::start(config(&url)).await;
     world.apply(game(GAME, proto::Policy { answer_deadline: millis(2000), ..policy() })).await;
@@ -33,9 +33,9 @@ async fn a_restored_dump_harms_nobody_and_no_cursor_skips_a_verdict() {
     let before = stays.verdict_at(10).await;
     let challenges =
         [stays.challenged_at(20).await, runs_on.challenged_at(10).await, leaves.challenged_at(10).await];
-    let with_programs = format!("PATH={}:$PATH", workshop.installation.bin().display());
+    let with_programs = format!("PATH={}:$PATH", folder.installation.bin().display());
     let dump = code_in_manual("backups.md", "Making a dump");
-    workshop.run(&format!("{with_programs} SPOTCHECK_DATABASE_URL='{direct}'\n{dump}")).await;
+    folder.run(&format!("{with_programs} SPOTCHECK_DATABASE_URL='{direct}'\n{dump}")).await;
 
     // All of this will be lost.
     for (play, challenge) in [&stays, &runs_on, &leaves].into_iter().zip(challenges) {
@@ -52,7 +52,7 @@ async fn a_restored_dump_harms_nobody_and_no_cursor_skips_a_verdict() {
     let name = url.split(['/', '?']).nth(3).unwrap();
     sql(&fresh.url("postgres"), &format!("CREATE DATABASE {name}")).await;
     let (restored, restore) = (fresh.url(name), code_in_manual("backups.md", "Restoring a dump"));
-    workshop.run(&format!("{with_programs} SPOTCHECK_DATABASE_URL='{restored}'\n{restore}")).await;
+    folder.run(&format!("{with_programs} SPOTCHECK_DATABASE_URL='{restored}'\n{restore}")).await;
     await_count(&restored, "SELECT count(*) FROM service WHERE pulsed_at < now() - interval '5 s'", 1).await;
     link.point_at(vec![Backend::of_database(&restored)]);
     link.set(Link::Dropped);

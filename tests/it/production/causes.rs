@@ -24,12 +24,12 @@ async fn assert_replica_names(url: String, cause: &str) {
 
 #[tokio::test]
 async fn a_replica_names_what_is_wrong_with_its_database() {
-    let workshop = workshop_with_certificates().await;
+    let folder = folder_with_certificates().await;
     let rules = "hostssl all guarded 127.0.0.1/32 scram-sha-256\nhostssl all all 127.0.0.1/32 trust";
-    let (_sound, port) = postgres_with(&workshop, "server.crt", rules);
-    let (_expired, expired_port) = postgres_with(&workshop, "expired.crt", rules);
-    let (_plain, plain_port) = workshop.postgres("host all all 127.0.0.1/32 trust", &[]);
-    let verify = format!("sslmode=verify-full&sslrootcert={}", workshop.file("ca.crt").display());
+    let (_sound, port) = postgres_with(&folder, "server.crt", rules);
+    let (_expired, expired_port) = postgres_with(&folder, "expired.crt", rules);
+    let (_plain, plain_port) = folder.postgres("host all all 127.0.0.1/32 trust", &[]);
+    let verify = format!("sslmode=verify-full&sslrootcert={}", folder.file("ca.crt").display());
     let cases = [
         (format!("postgres://guarded:hunter2@localhost:{port}/postgres"), "refuses the password"),
         (format!("postgres://spotcheck@localhost:{port}/missing"), "does not exist; create it"),
@@ -94,8 +94,8 @@ async fn assert_sidecar_names(upstream: String, flags: Vec<String>, cause: &str)
 
 #[tokio::test]
 async fn a_sidecar_names_what_is_wrong_with_its_way_to_the_service() {
-    let (workshop, url) = (workshop_with_certificates().await, migrated_database().await);
-    let file = |name| workshop.file(name).display().to_string();
+    let (folder, url) = (folder_with_certificates().await, migrated_database().await);
+    let file = |name| folder.file(name).display().to_string();
     let start = async |certificate: Option<&'static str>| {
         let mut command = Process::serve(&url);
         if let Some(certificate) = certificate {

@@ -12,17 +12,17 @@ const OTHERS: &str = "
     sleep 1
 ";
 
-pub(super) async fn workshop_with_certificates() -> Workshop {
-    let workshop = Workshop::new();
+pub(super) async fn folder_with_certificates() -> SharedFolder {
+    let folder = SharedFolder::new();
     let recipe =
         code_in_manual("operations.md", "Making certificates").replace("spotcheck.example", "localhost");
-    workshop.run(&format!("{recipe}{OTHERS}")).await;
-    workshop
+    folder.run(&format!("{recipe}{OTHERS}")).await;
+    folder
 }
 
-pub(super) fn postgres_with(workshop: &Workshop, certificate: &str, rules: &str) -> (PrivatePostgres, u16) {
-    let file = |setting, name| format!("{setting}={}", workshop.file(name).display());
-    workshop.postgres(
+pub(super) fn postgres_with(folder: &SharedFolder, certificate: &str, rules: &str) -> (PrivatePostgres, u16) {
+    let file = |setting, name| format!("{setting}={}", folder.file(name).display());
+    folder.postgres(
         rules,
         &["ssl=on".into(), file("ssl_cert_file", certificate), file("ssl_key_file", "server.key")],
     )
@@ -30,10 +30,10 @@ pub(super) fn postgres_with(workshop: &Workshop, certificate: &str, rules: &str)
 
 #[tokio::test]
 async fn the_database_is_reached_wherever_psql_reaches_it_and_nowhere_else() {
-    let workshop = workshop_with_certificates().await;
+    let folder = folder_with_certificates().await;
     let (mut reached, mut refused) = (0, 0);
     for certificate in ["version-1.crt", "server.crt", "expired.crt"] {
-        let (_postgres, port) = postgres_with(&workshop, certificate, "hostssl all all 127.0.0.1/32 trust");
+        let (_postgres, port) = postgres_with(&folder, certificate, "hostssl all all 127.0.0.1/32 trust");
         for mode in ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"] {
             for (host, authority) in [
                 ("localhost", ""),
@@ -43,9 +43,9 @@ async fn the_database_is_reached_wherever_psql_reaches_it_and_nowhere_else() {
             ] {
                 let mut url = format!("postgres://spotcheck@{host}:{port}/postgres?sslmode={mode}");
                 if !authority.is_empty() {
-                    url += &format!("&sslrootcert={}", workshop.file(authority).display());
+                    url += &format!("&sslrootcert={}", folder.file(authority).display());
                 }
-                let psql = workshop.program("psql").args(["-XAtc", "SELECT 1", &url]).output().await.unwrap();
+                let psql = folder.program("psql").args(["-XAtc", "SELECT 1", &url]).output().await.unwrap();
                 let ours = doctor_finds("ok", &["--no-server", "--database-url", &url]).await;
                 assert_eq!(!ours.is_empty(), psql.status.success(), "{certificate} at {url}: {psql:?}");
                 *if ours.is_empty() { &mut refused } else { &mut reached } += 1;
@@ -57,8 +57,8 @@ async fn the_database_is_reached_wherever_psql_reaches_it_and_nowhere_else() {
 
 #[tokio::test]
 async fn a_replica_works_on_a_database_with_a_version_1_certificate() {
-    let workshop = workshop_with_certificates().await;
-    let (_postgres, port) = postgres_with(&workshop, "version-1.crt", "hostssl all all 127.0.0.1/32 trust");
+    let folder = folder_with_certificates().await;
+    let (_postgres, port) = postgres_with(&folder, "version-1.crt", "hostssl all all 127.0.0.1/32 trust");
     let url = format!("postgres://spotcheck@localhost:{port}/postgres");
     spotcheck::server::migrate(&url).await.unwrap();
     let world = World::start(config(&url)).await;
@@ -68,8 +68,8 @@ async fn a_replica_works_on_a_database_with_a_version_1_certificate() {
 
 #[tokio::test]
 async fn our_ports_take_the_manuals_certificates_and_say_how_to_mend_one_of_version_1() {
-    let (workshop, url) = (workshop_with_certificates().await, migrated_database().await);
-    let file = |name| workshop.file(name).display().to_string();
+    let (folder, url) = (folder_with_certificates().await, migrated_database().await);
+    let file = |name| folder.file(name).display().to_string();
     let serve = |certificate| {
         let mut command = Process::serve(&url);
         command.args([

@@ -6,10 +6,10 @@ use super::*;
 
 #[tokio::test]
 async fn the_first_start_leads_from_a_bare_postgresql_to_a_verdict_and_the_json_api() {
-    let (workshop, folder) = (Workshop::new(), tempfile::tempdir().unwrap());
+    let (shared, folder) = (SharedFolder::new(), tempfile::tempdir().unwrap());
     // As on a fresh machine, the superuser gets in by its socket, and everyone else needs a password.
     let (postgres, port) =
-        workshop.postgres("local all all trust\nhost all all 127.0.0.1/32 scram-sha-256", &[]);
+        shared.postgres("local all all trust\nhost all all 127.0.0.1/32 scram-sha-256", &[]);
     let socket = postgres.url("postgres").rsplit_once("host=").unwrap().1.to_owned();
     let superuser = format!("postgres://spotcheck@localhost:{port}/postgres?host={socket}");
     sql(&superuser, "CREATE ROLE postgres LOGIN SUPERUSER").await;
@@ -29,7 +29,7 @@ async fn the_first_start_leads_from_a_bare_postgresql_to_a_verdict_and_the_json_
         .replace("127.0.0.1:7470", &trusted.to_string())
         .replace("127.0.0.1:7472", &http.to_string())
         .replace("127.0.0.1:7473", &sidecar.to_string());
-    let programs = [folder.path(), Path::new(PROGRAM).parent().unwrap(), workshop.installation.bin()];
+    let programs = [folder.path(), Path::new(PROGRAM).parent().unwrap(), shared.installation.bin()];
     let mut shell = Command::new("bash");
     shell.args(["-euc", &script]).current_dir(folder.path()).env_clear().env("PGPORT", port.to_string());
     shell.env(

@@ -19,12 +19,12 @@ use tokio::process::Command;
 use crate::harness::*;
 
 /// A folder in which PostgreSQL's user can make and read files.
-struct Workshop {
+struct SharedFolder {
     installation: Installation,
     folder: tempfile::TempDir,
 }
 
-impl Workshop {
+impl SharedFolder {
     fn new() -> Self {
         let folder = Installation::scratch_folder().unwrap();
         Self { installation: Installation::find(folder.path()).unwrap(), folder }

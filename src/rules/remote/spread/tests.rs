@@ -32,7 +32,9 @@ async fn serve(number: u8) -> SocketAddr {
         while let Ok((stream, _)) = listener.accept().await {
             let service = TowerToHyperService::new(RulesServiceServer::new(Numbered(number)));
             let builder = auto::Builder::new(TokioExecutor::new());
-            tokio::spawn(builder.serve_connection(TokioIo::new(stream), service).into_owned());
+            tokio::spawn(
+                builder.serve_connection(hyper_util::rt::TokioIo::new(stream), service).into_owned(),
+            );
         }
     });
     address
