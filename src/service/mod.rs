@@ -36,6 +36,7 @@ mod retrial;
 mod reviews;
 mod sessions;
 mod silence;
+mod slow_pieces;
 mod standing;
 mod statistics;
 mod transitions;
@@ -80,6 +81,7 @@ pub(crate) struct Service {
     upload_turns: [Mutex<()>; 256],
     /// The room for evidence from Hosts, which may still be on its way to the database when their call is answered.
     relayed_bytes: Arc<Semaphore>,
+    slow_pieces: slow_pieces::SlowPieces,
     retention: Retention,
     /// When this replica last deleted all that was due.
     retention_met_at: std::sync::Mutex<Instant>,
@@ -128,6 +130,7 @@ impl Service {
             draining: CancellationToken::new(),
             upload_turns: std::array::from_fn(|_| Mutex::default()),
             relayed_bytes: Arc::new(Semaphore::new(relay::RELAYED_BYTES)),
+            slow_pieces: slow_pieces::SlowPieces::new(),
             retention,
             retention_met_at: Instant::now().into(),
             works_on,

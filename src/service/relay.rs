@@ -8,10 +8,14 @@ use tokio::{
     time::{Instant, timeout_at},
 };
 
-use super::{Scope, Service, Uploader, arrivals::Arrival};
+use super::{
+    Scope, Service, Uploader,
+    arrivals::Arrival,
+    slow_pieces::{Attempt, Claim},
+};
 use crate::{
     proto::{self, ItemResult, Progress, fault::Result},
-    protocol::{chunk::Chunk, gate::Acknowledgement},
+    protocol::{chunk::Chunk, messages::Acknowledgement},
     store::fair_queue::TENANT,
 };
 
@@ -30,10 +34,26 @@ pub(super) struct Relayed {
     deadline: Instant,
 }
 
+/// A piece that this call is to store, and its place in the call.
+struct Piece<'a> {
+    place: usize,
+    chunk: Arc<Chunk>,
+    attempt: Attempt<'a>,
+}
+
+impl Piece<'_> {
+    fn report(self, result: ItemResult, news: &mpsc::UnboundedSender<Relay>) {
+        let is_late = news.send(Relay::Taken(self.place, result.clone().into())).is_err();
+        if is_late && result.progress() != Progress::Retry {
+            self.attempt.keep_result(result);
+        }
+    }
+}
+
 /// What the task has done.
 enum Relay {
     /// It has stored or refused the piece at this place.
-    Taken(usize, ItemResult),
+    Taken(usize, Box<ItemResult>),
     /// It has stored all the deferred acknowledgements.
     Acknowledged,
 }
@@ -54,7 +74,7 @@ impl Service {
         if let Some(room) = room.ok().filter(|_| !pieces.is_empty()) {
             let (service, scope) = (Arc::clone(self), scope.clone());
             let take_all = async move {
-                service.take_pieces(&scope, pieces, deferred, tick, &|news| _ = sender.send(news)).await;
+                service.take_pieces(&scope, pieces, deferred, tick, &sender).await;
                 drop(room);
             };
             tokio::spawn(TENANT.scope(TENANT.try_with(Arc::clone).unwrap_or_default(), take_all));
@@ -65,10 +85,16 @@ impl Service {
     /// The result of each piece, as far as it is known in time. The deferred acknowledgements are stored in any case.
     pub(super) async fn await_relay(&self, scope: &Scope, mut relayed: Relayed) -> Result<Vec<ItemResult>> {
         let mut results = vec![ItemResult::at(Progress::Retry); relayed.pieces];
-        while let Ok(Some(news)) = timeout_at(relayed.deadline, relayed.news.recv()).await {
+        loop {
+            let Ok(news) = timeout_at(relayed.deadline, relayed.news.recv()).await else {
+                // What has been sent is still read, and the task learns that anything later is too late.
+                relayed.news.close();
+                continue;
+            };
             match news {
-                Relay::Taken(place, result) => results[place] = result,
-                Relay::Acknowledged => relayed.deferred.clear(),
+                None => break,
+                Some(Relay::Taken(place, result)) => results[place] = *result,
+                Some(Relay::Acknowledged) => relayed.deferred.clear(),
             }
         }
         self.acknowledge_deferred(scope, relayed.deferred).await.map(|()| results)
@@ -80,40 +106,49 @@ impl Service {
         pieces: Vec<proto::EvidencePiece>,
         mut deferred: Deferred,
         tick: Option<Instant>,
-        tell: &(impl Fn(Relay) + Sync),
+        news: &mpsc::UnboundedSender<Relay>,
     ) {
-        let mut answers = HashMap::<_, Vec<(usize, Arc<Chunk>)>>::new();
+        let mut answers = HashMap::<_, Vec<Piece<'_>>>::new();
         for (place, piece) in pieces.into_iter().enumerate() {
             let id = piece.audit_id.clone();
-            match Chunk::try_from(piece) {
-                Ok(chunk) => answers.entry(id).or_default().push((place, chunk.into())),
-                Err(fault) => tell(Relay::Taken(place, fault.into())),
+            let claim =
+                |chunk: Chunk| (self.slow_pieces.claim(scope.game().unwrap_or_default(), &chunk), chunk);
+            match Chunk::try_from(piece).map(claim) {
+                Ok((Claim::Store(attempt), chunk)) => {
+                    answers.entry(id).or_default().push(Piece { place, chunk: chunk.into(), attempt });
+                }
+                Ok((Claim::Wait, _)) => {}
+                Ok((Claim::Report(result), _)) => _ = news.send(Relay::Taken(place, result.into())),
+                Err(fault) => _ = news.send(Relay::Taken(place, Box::new(fault.into()))),
             }
         }
-        let arrival = |(id, chunks): (&String, &Vec<(usize, Arc<Chunk>)>)| {
+        let arrival = |(id, pieces): (&String, &Vec<Piece<'_>>)| {
             let acknowledgement = deferred.get(id).and_then(|it| Acknowledgement::try_from(it.clone()).ok());
-            Arrival { chunk: Arc::clone(&chunks[0].1), next_cycle: acknowledgement.map(|it| it.next_cycle) }
+            Arrival {
+                chunk: Arc::clone(&pieces[0].chunk),
+                next_cycle: acknowledgement.map(|it| it.next_cycle),
+            }
         };
         let passed = self.judge_on_arrival(scope, answers.iter().map(arrival).collect(), tick).await;
         for id in passed.iter().map(ToString::to_string) {
             deferred.remove(&id);
-            for (place, _) in answers.remove(&id).unwrap_or_default() {
-                tell(Relay::Taken(place, ItemResult::at(Progress::Stored)));
+            for piece in answers.remove(&id).unwrap_or_default() {
+                piece.report(ItemResult::at(Progress::Stored), news);
             }
         }
         if self.acknowledge_deferred(scope, deferred).await.is_ok() {
-            tell(Relay::Acknowledged);
+            let _ = news.send(Relay::Acknowledged);
         }
-        let store_one = |chunks: Vec<(usize, Arc<Chunk>)>| async move {
-            for (place, chunk) in chunks {
-                let stored = self.upload_evidence(scope, chunk, Uploader::Host).await;
-                tell(Relay::Taken(
-                    place,
-                    stored.map_or_else(ItemResult::from, |_| ItemResult::at(Progress::Stored)),
-                ));
-            }
-        };
-        stream::iter(answers.into_values()).for_each_concurrent(ANSWERS_AT_ONCE, store_one).await;
+        let stores: Vec<_> =
+            answers.into_values().map(|pieces| self.store_pieces(scope, pieces, news)).collect();
+        stream::iter(stores).buffer_unordered(ANSWERS_AT_ONCE).count().await;
+    }
+
+    async fn store_pieces(&self, scope: &Scope, pieces: Vec<Piece<'_>>, news: &mpsc::UnboundedSender<Relay>) {
+        for piece in pieces {
+            let stored = self.upload_evidence(scope, Arc::clone(&piece.chunk), Uploader::Host).await;
+            piece.report(stored.map_or_else(ItemResult::from, |_| ItemResult::at(Progress::Stored)), news);
+        }
     }
 
     async fn acknowledge_deferred(&self, scope: &Scope, deferred: Deferred) -> Result<()> {

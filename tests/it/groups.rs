@@ -188,3 +188,25 @@ async fn a_verdict_whose_audit_is_locked_waits_alone() {
     drop(blocker);
     assert_passed(&world.verdict(challenges[0].audit).await);
 }
+
+#[tokio::test]
+async fn a_piece_that_is_always_too_slow_for_its_call_is_confirmed_to_the_next() {
+    let world = World::new(policy()).await;
+    let play = players(&world, 1).await.remove(0);
+    let audit_id = challenges(std::slice::from_ref(&play)).await[0].audit.to_string();
+    let slow_down = "CREATE FUNCTION slow() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(0.6); RETURN NULL; END';
+        CREATE TRIGGER slow AFTER INSERT ON chunks EXECUTE FUNCTION slow()";
+    sql(&world.url, slow_down).await;
+    let (digest, data) = (vec![7; 32].into(), vec![1; 50].into());
+    let evidence = vec![proto::EvidencePiece { audit_id, offset: 0, total: 100, digest, data }];
+    let call =
+        proto::ExchangeRequest { game: GAME.into(), shard_id: "slow".into(), evidence, ..Default::default() };
+    let send =
+        async || world.shard().exchange(call.clone()).await.unwrap().into_inner().evidence[0].progress();
+
+    assert_eq!(send().await, proto::Progress::Retry);
+    await_count(&world.url, "SELECT count(*) FROM chunks", 1).await;
+    // Storing the piece once more would now wait for ever.
+    let _blocker = hold(&world, "SELECT FROM audits FOR UPDATE").await;
+    eventually("the confirmation", async || (send().await == proto::Progress::Stored).then_some(())).await;
+}
