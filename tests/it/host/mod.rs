@@ -1,6 +1,7 @@
 //! Host and Player against a real service. The Host's clock is simulated, so minutes pass in moments.
 
 mod connect;
+mod fixtures;
 mod from_start;
 mod holds;
 mod justice;
