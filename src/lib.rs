@@ -71,7 +71,7 @@ pub use protocol::{
     verdict::{Outcome, Reason},
 };
 
-/// The AuditServer as a library.
+/// The service as a library.
 #[cfg(feature = "server")]
 pub mod server {
     pub use crate::{

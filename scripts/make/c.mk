@@ -43,7 +43,7 @@ $(C_PEER): c-package c-tools
 
 tunnel-wasm: $(TUNNEL_WASM)
 
-# Each audit cycle gets a new instance, and pays for each page that it touches. The stack comes first, where an
+# Each stretch gets a new instance, and pays for each page that it touches. The stack comes first, where an
 # overflow traps.
 $(TUNNEL_WASM): sdk/c/example/rules.c sdk/c/example/tunnel.h sdk/c/include/spotcheck_rules.h scripts/make/c.mk
 	scripts/need clang wasm-ld:lld

@@ -1,4 +1,4 @@
-//! `AdminService`.
+//! The handlers of `AdminService`, which sets up games, tokens and webhooks, and erases players.
 
 use tonic::Request;
 

@@ -1,4 +1,4 @@
-//! `AuditService`.
+//! The handlers of `AuditService`, through which operators and backends read verdicts and steer audits.
 
 use std::{sync::Arc, time::Duration};
 

@@ -1,4 +1,4 @@
-//! `EvidenceService`.
+//! The handler of `EvidenceService`, to which clients with a bare recorder upload their evidence.
 
 use std::sync::Arc;
 

@@ -1,4 +1,4 @@
-//! The gRPC and HTTP edges. They translate, and call down.
+//! The gRPC and HTTP servers. A handler only translates its request, and calls the service.
 
 mod admin;
 mod audit;
@@ -28,7 +28,7 @@ use crate::{
 
 type Reply<T> = Result<Response<T>, Status>;
 
-/// Implements every gRPC service of the AuditServer.
+/// Implements every gRPC service of the service.
 #[derive(Clone)]
 struct Api(Arc<Service>);
 

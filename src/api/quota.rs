@@ -1,4 +1,4 @@
-//! A limited thing that many share, and of which nobody may have all.
+//! A limited resource that many callers share, with a cap on the part that any one of them may hold.
 
 use std::{
     collections::HashMap,

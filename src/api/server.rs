@@ -1,4 +1,4 @@
-//! One replica of the AuditServer: its ports, and its life from start to drain.
+//! One replica of the service: its ports, and its life from start to drain.
 
 use std::{
     fmt, io,

@@ -1,4 +1,4 @@
-//! `ShardService`.
+//! The handlers of `ShardService`, which Hosts, shard clients and sidecars call.
 
 use std::sync::Arc;
 

@@ -62,7 +62,7 @@ pub(crate) enum Trust {
     /// It is new, and was applied with `trial = true`.
     Trial,
     /// It was put back into trial, by an operator or because its failures jumped.
-    Held,
+    Quarantined,
 }
 
 impl Clock {

@@ -1,4 +1,4 @@
-//! What can happen to an audit, and what it can ask for in return.
+//! The events that can happen to an audit, and the effects that it can ask the service for.
 
 use super::Verdict;
 use crate::protocol::{Cycle, judge::Shortfall, ledger::Seam, replay::RulesFault, verdict::Finding};

@@ -241,7 +241,9 @@ impl Step<'_> {
             Trust::Trusted => false,
             _ if verdict.counts() => reason != verdict.reason && outcome >= Outcome::Suspect,
             trust => {
-                trust == Trust::Held && outcome == Outcome::Suspect && reason.is_some_and(lacks_evidence)
+                trust == Trust::Quarantined
+                    && outcome == Outcome::Suspect
+                    && reason.is_some_and(lacks_evidence)
             }
         };
         let awaiting = match blocked {

@@ -1,4 +1,4 @@
-//! The transitions.
+//! The transitions of an audit: one function from an audit and an event to the next audit and its effects.
 
 use std::time::Duration;
 

@@ -1,4 +1,4 @@
-//! What an audit can be. All of this is stored.
+//! The states of an audit. Everything here is stored in its row.
 
 use std::time::{Duration, SystemTime};
 

@@ -1,4 +1,4 @@
-//! `actions`.
+//! `spotcheck actions`, which lists what operators and admins have done.
 
 use anyhow::Result;
 use clap::Args;

@@ -1,4 +1,4 @@
-//! `apply`.
+//! `spotcheck apply`, which creates or updates the games of a games file.
 
 use std::{
     path::PathBuf,

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::proto::{self, short_name::ShortName};
 
-const HELD: &str = "this ruleset has since been held in trial, and may fail honest players";
+const HELD: &str = "this ruleset has since been quarantined, and may fail honest players";
 
 impl Listing for proto::ListAuditsResponse {
     const COLUMNS: &[Column] = &[
@@ -68,7 +68,7 @@ impl Listing for proto::ListAuditsResponse {
 pub(super) fn outcome(verdict: &proto::Verdict) -> String {
     let caution = match verdict {
         proto::Verdict { is_trial: true, .. } => " (in trial)",
-        _ if is_in_doubt(verdict) => " (ruleset held)",
+        _ if is_in_doubt(verdict) => " (ruleset quarantined)",
         _ => "",
     };
     format!("{}{caution}", verdict.outcome().short_name())

@@ -1,4 +1,4 @@
-//! `audits`.
+//! `spotcheck audits`, which lists, requests, reruns, pardons, pins and exports audits.
 
 use std::{io::Write, path::PathBuf, time::Duration};
 
@@ -42,7 +42,7 @@ enum Command {
     Request {
         /// The session's id
         session: String,
-        /// The cycle to start from [default: two audit cycles before the last one]
+        /// The cycle to start from [default: two stretches before the last one]
         #[arg(long, value_name = "CYCLE")]
         from: Option<u64>,
         /// The last cycle [default: the last one stored]

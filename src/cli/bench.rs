@@ -1,4 +1,4 @@
-//! `bench`.
+//! `spotcheck bench`, which runs a benchmark and prints its figures.
 
 use std::time::Duration;
 
@@ -90,7 +90,7 @@ enum Command {
     },
     /// Play honest bots in real time, at 30 cycles a second
     Play {
-        /// The chance that an audit cycle is audited
+        /// The chance that a stretch is audited
         #[arg(long, default_value_t = 0.05, value_parser = |text: &str| share(text, 1.0))]
         coverage: f64,
         /// Hold a snapshot of the database open, as a backup does, for this long before the end

@@ -1,4 +1,4 @@
-//! `migrate` and `distribute`.
+//! `spotcheck migrate` and `spotcheck distribute`, which work on the database directly.
 
 use std::time::Duration;
 

@@ -1,4 +1,4 @@
-//! `demo`.
+//! `spotcheck demo`, which plays honest and cheating bots against a server of its own.
 
 use std::net::SocketAddr;
 
@@ -32,7 +32,7 @@ pub(super) struct Demo {
     /// How long each plays, at 30 cycles to a second of game time
     #[arg(long, default_value_t = 2000, value_parser = clap::value_parser!(u64).range(1..=10_000_000))]
     cycles: u64,
-    /// The chance that an audit cycle is audited, from 0 to 1
+    /// The chance that a stretch is audited, from 0 to 1
     #[arg(long, default_value_t = 0.4, value_parser = |text: &str| share(text, 1.0), allow_negative_numbers = true)]
     coverage: f64,
     /// The share of packets that the players' links lose, from 0 to 0.95
@@ -44,7 +44,7 @@ pub(super) struct Demo {
     /// The cycles between state tags
     #[arg(long, default_value_t = Parameters::default().audit_cycle_length(), value_name = "CYCLES")]
     audit_cycle_length: u32,
-    /// The completed audit cycles that each client keeps
+    /// The completed stretches that each client keeps
     #[arg(long, default_value_t = Parameters::default().history())]
     history: u32,
     /// The messages that the shard may serve ahead of the commitments
@@ -192,7 +192,7 @@ fn print_report(report: &Report) -> Result<()> {
         )
     });
     print(format_args!("\n{}\n", table(header, rows)))?;
-    print("A stretch is one audit cycle of committed play, and the last four columns count audits.")?;
+    print("A stretch is the play between two state tags, and the last four columns count audits.")?;
     match &report.example {
         Some(verdict) => print(format_args!(
             "\nOne failed audit: the shard saw nothing wrong with {}, and the replay found this.\n\n{}",

@@ -1,4 +1,4 @@
-//! `doctor`, which checks a deployment from where it is run.
+//! `spotcheck doctor`, which checks a deployment from where it is run.
 
 use anyhow::{Result, bail};
 use clap::Args;

@@ -1,4 +1,4 @@
-//! `labels`.
+//! `spotcheck labels`, which breaks outcomes down by their sessions' labels.
 
 use anyhow::Result;
 use clap::Args;

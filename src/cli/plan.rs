@@ -1,4 +1,4 @@
-//! `plan`.
+//! `spotcheck plan`, which estimates what a game will cost and how soon it catches a cheater.
 
 use std::time::Duration;
 
@@ -56,7 +56,7 @@ impl Plan {
     pub(super) fn run(self) -> Result<()> {
         let Self { players, rate, message_bytes, diff_bytes, state_bytes, cheat_interval, .. } = self;
         let Self { audit_cycle_length, coverage, evidence_budget, coverage_floor, .. } = self;
-        // Neither history nor lag bears on a plan, so these are ones that go with any audit cycle.
+        // Neither history nor lag bears on a plan, so these are ones that go with any stretch.
         let asked = proto::Policy {
             audit_cycle_length,
             coverage,

@@ -1,4 +1,4 @@
-//! `players`.
+//! `spotcheck players`, which lists players, shows a player's standing, sets its coverage and erases it.
 
 use std::time::Duration;
 
@@ -60,7 +60,7 @@ enum Command {
     Coverage {
         #[command(flatten)]
         player: Player,
-        /// The chance that each of its audit cycles is audited, from 0 to 1
+        /// The chance that each of its stretches is audited, from 0 to 1
         #[arg(long, required_unless_present = "clear", value_name = "COVERAGE")]
         set: Option<f64>,
         /// For how long

@@ -1,4 +1,4 @@
-//! `rulesets`.
+//! `spotcheck rulesets`, which lists, quarantines and promotes rulesets.
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
@@ -22,7 +22,7 @@ pub(super) struct Rulesets {
 enum Command {
     /// List every game's rulesets
     List,
-    /// Hold a ruleset in trial: its verdicts are marked, and touch no standing
+    /// Quarantine a ruleset: its verdicts are marked, and touch no standing
     Trial(Ruleset),
     /// Take a ruleset out of trial
     Promote(Ruleset),

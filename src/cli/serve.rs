@@ -1,4 +1,4 @@
-//! `serve` and `dev`.
+//! `spotcheck serve`, which runs a replica, and `spotcheck dev`, which runs one on a private database.
 
 use std::{
     fs,

@@ -1,4 +1,4 @@
-//! `sidecar`.
+//! `spotcheck sidecar`, which runs the sidecar of a shard.
 
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 

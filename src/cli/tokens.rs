@@ -1,4 +1,4 @@
-//! `tokens`.
+//! `spotcheck tokens`, which creates, lists and revokes tokens.
 
 use anyhow::Result;
 use clap::{Args, Subcommand};

@@ -1,4 +1,4 @@
-//! `verdicts`.
+//! `spotcheck verdicts`, which follows the feed of verdicts.
 
 use std::time::Duration;
 

@@ -1,4 +1,4 @@
-//! `verify`.
+//! `spotcheck verify`, which judges a case file again, or runs the self-check on a history.
 
 use std::path::PathBuf;
 
@@ -74,7 +74,7 @@ impl Verify {
             print(format_args!("The rules reproduce cycles {} to {}.", cycles.start(), cycles.end()))?;
             if !is_match && cycles.end() - cycles.start() < 2 * length {
                 print(
-                    "That is less than two audit cycles. If sessions get longer, check a longer history too.",
+                    "That is less than two stretches. If sessions get longer, check a longer history too.",
                 )?;
             }
         }

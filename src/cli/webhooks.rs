@@ -1,4 +1,4 @@
-//! `webhooks`.
+//! `spotcheck webhooks`, which lists webhooks and sends them a test event.
 
 use anyhow::{Result, bail};
 use clap::{Args, Subcommand};

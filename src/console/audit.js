@@ -96,7 +96,7 @@ function heldNotice(verdict) {
   if (!verdict?.is_ruleset_held) return undefined;
   return notice(
     "trial",
-    html("strong", {}, "The ruleset ", foreign(verdict.ruleset), " is held in trial"),
+    html("strong", {}, "The ruleset ", foreign(verdict.ruleset), " is quarantined"),
     ", perhaps because it fails honest players. ",
     link(address("actions"), "See who held it, and why."),
   );

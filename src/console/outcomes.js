@@ -44,7 +44,7 @@ const outcomeOf = (verdict) =>
 
 /** @param {Verdict} verdict */
 export const verdictBadge = (verdict) =>
-  group(badge(toneOf(verdict), outcomeOf(verdict)), verdict.is_ruleset_held && group(" ", badge("trial", "Ruleset held")));
+  group(badge(toneOf(verdict), outcomeOf(verdict)), verdict.is_ruleset_held && group(" ", badge("trial", "Ruleset quarantined")));
 
 /** @param {Audit} audit */
 export const statusOf = ({ verdict, phase }) => (verdict ? outcomeOf(verdict) : words(phase));

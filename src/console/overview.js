@@ -54,7 +54,7 @@ function holdNotice({ name, hold_time }) {
   if (!hold_time) return false;
   return notice(
     "trial",
-    html("strong", {}, "The ruleset ", foreign(name), " is held in trial"),
+    html("strong", {}, "The ruleset ", foreign(name), " is quarantined"),
     " since ",
     time(hold_time),
     ". Its new verdicts touch no player’s standing. ",
@@ -95,7 +95,7 @@ function coverage({ coverage_asked, coverage_in_force, coverage_achieved, total 
 
 /** @param {Ruleset} ruleset */
 function trialState({ trial, hold_time }) {
-  if (hold_time) return badge("trial", "Held in trial");
+  if (hold_time) return badge("trial", "Quarantined");
   return trial ? badge("trial", "In trial") : badge("passed", "In force");
 }
 

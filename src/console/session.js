@@ -48,8 +48,8 @@ function details(session) {
     Opened: time(session.open_time),
     Ended: session.end_time && time(session.end_time),
     Committed: counters && `${count(counters.committed)} of ${count(counters.served)} served`,
-    "Audit cycle": plural(parameters.audit_cycle_length, "cycle"),
-    History: plural(parameters.history, "audit cycle"),
+    Stretch: plural(parameters.audit_cycle_length, "cycle"),
+    History: plural(parameters.history, "stretch"),
     "Most lag": plural(parameters.max_lag, "message"),
   });
 }

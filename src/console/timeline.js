@@ -40,7 +40,7 @@ export function timeline({ session, last_stored_cycle }, page, chosen) {
     lane.map((audit) => {
       const [y, cycle] = [LANES + index * LANE, audit.verdict?.cycle];
       const fault = cycle === undefined ? "" : `, at cycle ${count(cycle)}`;
-      const held = audit.verdict?.is_ruleset_held ? ". Its ruleset is held in trial." : "";
+      const held = audit.verdict?.is_ruleset_held ? ". Its ruleset is quarantined." : "";
       const name = `${statusOf(audit)}: cycles ${cycles(audit)}${fault}${held}`;
       const kind = `${toneOf(audit.verdict)}${chosen && audit !== chosen ? " faded" : ""}`;
       const width = at(Math.max(audit.to_cycle - audit.from_cycle, last / 400));

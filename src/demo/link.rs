@@ -1,4 +1,4 @@
-//! A game's own networking in small: packets that go astray, and an ordered stream on top of them.
+//! A simulated network between a bot and its shard: packets that are lost or late, and an ordered stream on top of them.
 
 use std::{collections::VecDeque, sync::Arc};
 

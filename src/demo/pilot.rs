@@ -1,4 +1,4 @@
-//! Where a bot wants to go.
+//! The steering of a bot, which chooses where in the map it goes next.
 
 use crate::tunnel::{
     coarse::Crossing,

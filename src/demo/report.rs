@@ -1,4 +1,4 @@
-//! What the service says about a demo.
+//! The result of a demo, counted from the service's verdicts.
 
 use std::{collections::HashMap, time::Duration};
 
@@ -36,7 +36,7 @@ pub(crate) struct Tally {
     pub caught: u64,
     /// Players who were served messages and got no further, for want of commitments.
     pub stalled: u64,
-    /// Audit cycles with a commitment.
+    /// Stretches with a commitment.
     pub stretches: u64,
     pub passed: u64,
     pub failed: u64,

@@ -1,4 +1,4 @@
-//! The demo, from an empty database to its verdicts.
+//! Running the demo, from an empty database to its verdicts.
 
 use std::{convert::Infallible, io, time::Duration};
 

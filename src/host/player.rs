@@ -129,7 +129,7 @@ impl Player {
     /// Commits to the `diff` with which the game carried out the oldest message that has no commitment yet. It may be
     /// called at once, or up to `max_lag` messages later.
     ///
-    /// Once in each audit cycle this calls `write_state`, which appends the canonical bytes of the state *after* the diff.
+    /// Once in each stretch this calls `write_state`, which appends the canonical bytes of the state *after* the diff.
     pub fn commit(
         &mut self,
         diff: &[u8],

@@ -17,7 +17,7 @@ const EXTENSION: &str = "history";
 /// A place that outlasts the game's process. A [`Player`](crate::Player) answers owed challenges from it, which clears an
 /// honest player who crashed.
 pub trait HistoryStore: Send {
-    /// Replaces what is saved for this session. The Player calls it once in each audit cycle, so hand large histories to
+    /// Replaces what is saved for this session. The Player calls it once in each stretch, so hand large histories to
     /// another thread.
     fn save(&mut self, session: SessionId, history: Vec<u8>) -> io::Result<()>;
 

@@ -1,4 +1,4 @@
-//! Holds evidence against the commitments and the rules.
+//! The checker, which compares evidence with the stored commitments and replays it under the rules.
 
 use std::ops::ControlFlow;
 

@@ -17,7 +17,7 @@ const ENVELOPE: Envelope = Envelope { magic: *b"SPOTHIST", version: 1 };
 /// A history keeps more than its parameters ask only while it is no larger than this.
 const MAX_KEPT_BYTES: usize = 64 << 20;
 
-/// The last audit cycles of one session: their states, messages and diffs. It holds no key.
+/// The last stretches of one session: their states, messages and diffs. It holds no key.
 #[derive(Clone, Debug)]
 pub struct History {
     session: SessionId,
@@ -32,7 +32,7 @@ pub struct History {
     pub(super) kept_from: Option<Cycle>,
 }
 
-/// One audit cycle, already in the encoding of evidence, so that an answer is only a copy.
+/// One stretch, already in the encoding of evidence, so that an answer is only a copy.
 #[derive(Clone, Debug, Default)]
 struct Stretch {
     from: Cycle,
@@ -162,7 +162,7 @@ impl History {
         self.recorded_bytes
     }
 
-    /// Completes the current audit cycle, and reuses the buffers of the one that falls out.
+    /// Completes the current stretch, and reuses the buffers of the one that falls out.
     pub(super) fn begin_stretch(&mut self, message: Message<'_>, write_state: impl FnOnce(&mut Vec<u8>)) {
         let mut next = None;
         while self.completed.len() >= self.parameters.history() as usize
@@ -202,7 +202,7 @@ impl History {
         bytes
     }
 
-    /// Each audit cycle as serialised evidence of its own.
+    /// Each stretch as serialised evidence of its own.
     pub(super) fn as_evidence(&self) -> impl Iterator<Item = Vec<u8>> {
         self.stretches().map(|stretch| {
             let mut bytes = Vec::new();

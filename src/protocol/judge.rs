@@ -1,4 +1,4 @@
-//! What a client owes to a challenge, and whether an answer has the form of that.
+//! Checking the form of an answer: which cycles the client had to send, and whether it has sent them.
 
 use super::{
     Cycle,

@@ -25,7 +25,7 @@ pub struct Commitment {
     pub cycle: Cycle,
     /// Binds the cycle's diff.
     pub diff_tag: Tag,
-    /// Binds the state at the start of the current audit cycle. One commitment of each audit cycle carries it.
+    /// Binds the state at the start of the current stretch. One commitment of each stretch carries it.
     pub state_tag: Option<Tag>,
 }
 

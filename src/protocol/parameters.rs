@@ -77,7 +77,7 @@ impl Parameters {
         self.audit_cycle_length
     }
 
-    /// The completed audit cycles that the client keeps.
+    /// The completed stretches that the client keeps.
     pub const fn history(&self) -> u32 {
         self.history
     }
@@ -167,7 +167,7 @@ impl Parameters {
     }
 
     /// Where an audit starts that is wanted from `from`. A client that has yet to commit to that state could still
-    /// invent it, so the audit then starts one audit cycle earlier.
+    /// invent it, so the audit then starts one stretch earlier.
     pub(crate) fn anchored(&self, from: Cycle, last_state_tag: Cycle) -> Cycle {
         if from > last_state_tag { from - self.length() } else { from }
     }

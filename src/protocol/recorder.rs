@@ -100,7 +100,7 @@ impl Recorder {
 
     /// Commits to the `diff` with which the game carried out `message`.
     ///
-    /// Once in each audit cycle this calls `write_state`, which appends the canonical bytes of the state *after* the
+    /// Once in each stretch this calls `write_state`, which appends the canonical bytes of the state *after* the
     /// diff.
     pub fn record(
         &mut self,

@@ -41,7 +41,7 @@ pub enum DiscrepancyKind {
     IncompleteState,
     /// The rules do not accept what the client did.
     Rejected,
-    /// The client's state is not the rules'. They parted somewhere in the audit cycle that ends here.
+    /// The client's state is not the rules'. They parted somewhere in the stretch that ends here.
     StateMismatch,
     /// An answer to an audit would be larger than `max_evidence_bytes`.
     TooLarge,
@@ -63,7 +63,7 @@ impl DiscrepancyKind {
 }
 
 impl History {
-    /// Replays all of this honest history as the service would, each audit cycle from the client's own state. Run it in
+    /// Replays all of this honest history as the service would, each stretch from the client's own state. Run it in
     /// your tests, and on a schedule in debug builds.
     pub fn self_check(&self, rules: &impl Rules) -> Result<(), Discrepancy> {
         self.check_native(rules, false)

@@ -1,4 +1,4 @@
-//! What an audit can find.
+//! The outcomes of an audit, and the reasons for each.
 
 use super::Cycle;
 

@@ -1,4 +1,4 @@
-//! Setting games up.
+//! Applying games, with their policies, rulesets and webhooks.
 
 use super::{Scope, Service, access::other_game};
 use crate::{

@@ -1,4 +1,4 @@
-//! Taking evidence in.
+//! Receiving chunks of evidence, and storing them with their audits.
 
 use std::{pin::pin, slice, sync::Arc, time::Duration};
 

@@ -122,7 +122,7 @@ impl Metrics {
             ),
             rules_seconds: it.seconds(
                 "spotcheck_rules_seconds",
-                "Time for the rules to replay one audit cycle.",
+                "Time for the rules to replay one stretch.",
                 &["game"],
             ),
             audit_seconds: it.seconds(
@@ -153,7 +153,7 @@ impl Metrics {
             ),
             ruleset_held: it.gauge(
                 "spotcheck_ruleset_held",
-                "1 while held in trial, as after a jump in failures.",
+                "1 while quarantined, as after a jump in failures.",
                 &["game", "ruleset"],
             ),
             queue_length: it.gauge(

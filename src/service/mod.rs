@@ -1,4 +1,4 @@
-//! What the AuditServer does. It keeps nothing that another replica needs: all that is here is a cache or a queue.
+//! The logic of the service. Its own memory holds only caches and queues, so no other replica depends on it.
 
 pub(crate) mod access;
 mod actions;

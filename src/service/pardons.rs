@@ -1,4 +1,4 @@
-//! Taking verdicts back.
+//! Pardons, by which a moderator takes verdicts back.
 
 use std::collections::BTreeSet;
 

@@ -1,4 +1,4 @@
-//! The one poll of the database on behalf of all who wait on this replica. It needs no `LISTEN`.
+//! The pulse: one regular poll of the database that publishes new verdicts, and wakes the callers who wait for news.
 
 use std::{
     collections::HashSet,

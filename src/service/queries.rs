@@ -1,4 +1,4 @@
-//! What operators read.
+//! Reading audits, sessions and verdicts for operators, a page at a time.
 
 use std::{sync::Arc, time::SystemTime};
 

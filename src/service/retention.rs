@@ -1,4 +1,4 @@
-//! How long things are kept.
+//! Deleting commitments, audits and sessions when their retention periods have passed.
 
 use std::{
     sync::{Arc, PoisonError},

@@ -19,7 +19,7 @@ impl Service {
             games.get(&stored.session.game).ok_or_else(|| super::game_not_found(&stored.session.game))?;
         let trust = match game.rulesets.get(stored.ruleset()) {
             Some(proto::Ruleset { trial: true, .. }) => Trust::Trial,
-            Some(proto::Ruleset { hold_time: Some(_), .. }) => Trust::Held,
+            Some(proto::Ruleset { hold_time: Some(_), .. }) => Trust::Quarantined,
             _ => Trust::Trusted,
         };
         Ok(work(&Context {

@@ -1,4 +1,4 @@
-//! Getting challenges and verdicts to shards, and hearing back.
+//! A shard's polls: sending it challenges and verdicts, and taking its acknowledgements.
 
 use std::{
     collections::{HashMap, HashSet},

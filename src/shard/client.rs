@@ -1,4 +1,4 @@
-//! The handle that the game loop holds.
+//! The shard client's public type, whose methods the game loop calls without waiting.
 
 use std::{
     io,

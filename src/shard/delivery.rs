@@ -172,7 +172,7 @@ fn tag_bytes(run: &Run) -> usize {
     run.diff_tags.len() + 32 * run.state_tags.len()
 }
 
-/// Sends a call that has a call of its own.
+/// Sends a call that is not merged with others.
 async fn send(client: &Client, call: &QueuedCall, is_late: impl Fn() -> bool) -> Result<Option<Receipt>> {
     Ok(match call {
         QueuedCall::Chunk(chunk) => {

@@ -1,4 +1,4 @@
-//! A bounded queue of calls, and the task that empties it.
+//! An outbox: a bounded queue of calls to the service, and the task that sends them.
 
 use std::{
     collections::VecDeque,

@@ -1,4 +1,4 @@
-//! What the benchmarks ask of the database itself.
+//! The benchmarks' own statements: the database's size and log, and the bare `COPY` that ingestion is compared with.
 
 use std::time::Instant;
 

@@ -1,4 +1,4 @@
-//! Runs of commitments.
+//! Storing and reading runs of commitments.
 
 use sqlx::{Row, postgres::PgRow};
 use time::OffsetDateTime;

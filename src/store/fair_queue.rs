@@ -1,4 +1,4 @@
-//! Sharing the way to the database among tenants.
+//! A queue before the database that keeps one game from crowding out the others.
 
 use std::{
     collections::HashMap,

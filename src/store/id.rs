@@ -1,4 +1,4 @@
-//! Ids as `uuid` columns. These impls are hidden because the version of sqlx is no part of the crate's API.
+//! Ids as `uuid` columns, and the time that each id begins with. The impls are hidden, as sqlx is no part of the API.
 
 use std::time::{Duration, SystemTime};
 

@@ -1,4 +1,4 @@
-//! Between columns and the types that the rest of the program uses.
+//! Converting between a row's columns and the types of the rest of the program.
 
 use std::time::{Duration, SystemTime};
 

@@ -1,4 +1,4 @@
-//! What passes have replayed of states that the client had not yet committed to.
+//! Seams: the tags of states that an audit replayed before the client had committed to them.
 
 use super::{Db, row::column, statement::sql, states::Stored};
 use crate::{

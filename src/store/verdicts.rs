@@ -1,4 +1,4 @@
-//! Adding verdicts.
+//! Storing verdicts, with a copy of the runs that each was judged against.
 
 use super::{Db, marks, row::column, seams, statement::sql, states::Stored, stored_run};
 use crate::{

@@ -89,7 +89,7 @@ impl Engine {
         case.passes_under(&*self.0)
     }
 
-    /// Returns what replays the first audit cycle of the case, with no tags checked.
+    /// Returns what replays the first stretch of the case, with no tags checked.
     pub fn first_stretch<'a>(&'a self, case: &'a Case) -> impl Fn() -> bool + 'a {
         let evidence = Evidence::read(&case.evidence, case.cycles as usize + 1).expect("a recorder wrote it");
         let replayer = protocol::replay::Replayer::new(&*self.0, &case.grant.parameters);

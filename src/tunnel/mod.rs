@@ -1,4 +1,4 @@
-//! Tunnel, the reference game.
+//! Tunnel, the reference game, in which players walk through caves and pick up gems. The demo, the benchmarks and many tests play it.
 //!
 //! Two caves are joined by a crawlway that is too low for the player, and by a long way round. The shard knows the
 //! world only as large cells, open if any of their tiles is, so to the shard the crawlway is a road. The client does

@@ -232,7 +232,7 @@ test("a verdict in trial is marked so, and a rerun shows as a revision", async (
   const session = await liveSession("honest-1");
   await demo.cli("rulesets", "trial", "v1", "--game=tunnel");
   const page = await signedIn(t, "#/overview");
-  await page.getByText("The ruleset v1 is held in trial").waitFor();
+  await page.getByText("The ruleset v1 is quarantined").waitFor();
   await page.goto(`${demo.url}#/session?id=${session}`);
   await page.getByLabel("Cycles to audit").selectOption("All that the client holds");
   await requestButton(page).click();

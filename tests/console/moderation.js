@@ -24,7 +24,7 @@ export function moderatorTests() {
   test("pages through players, and filters players and audits by rule, time and trial", filtering);
   test("goes from a label's outcomes to its audits and its players", labels);
   test("is told of a mistyped name, and led to the near one", mistypedNames);
-  test("is told wherever a verdict's ruleset is held", heldRuleset);
+  test("is told wherever a verdict's ruleset is quarantined", heldRuleset);
   test("sees a player's id, its labels and a pardon's reason as text", hostileText);
 }
 
@@ -196,18 +196,18 @@ async function heldRuleset(t) {
   const id = await speed(demo, "held");
   const page = await signedIn(t, `#/audit?id=${id}`);
   await title(page, "Failed");
-  assert.equal(await page.getByText(/is held|Ruleset held/).count(), 0);
+  assert.equal(await page.getByText(/is quarantined|Ruleset quarantined/).count(), 0);
   await demo.cli("rulesets", "trial", "v1", "--game=tunnel");
   t.after(() => demo.cli("rulesets", "promote", "v1", "--game=tunnel"));
   await page.reload();
-  await page.getByText("The ruleset v1 is held in trial").waitFor();
-  await region(page, "Revisions").getByText("Ruleset held").waitFor();
+  await page.getByText("The ruleset v1 is quarantined").waitFor();
+  await region(page, "Revisions").getByText("Ruleset quarantined").waitFor();
   for (const [hash, name] of [["players?player_id=held", "Players"], ["audits?player_id=held", "Audits"], ["player?id=held", "held"]]) {
     await page.goto(`${demo.url}#/${hash}`);
     await title(page, name);
-    await row(page, "Ruleset held").waitFor();
+    await row(page, "Ruleset quarantined").waitFor();
   }
-  await region(page, "Standing").getByText("Ruleset held").waitFor();
+  await region(page, "Standing").getByText("Ruleset quarantined").waitFor();
 }
 
 async function hostileText(t) {

@@ -30,13 +30,12 @@ fn anchor_of(heading: &str) -> String {
 }
 
 #[test]
-fn every_link_leads_somewhere_and_the_readme_links_every_page() {
-    let readme = fs::read_to_string("README.md").unwrap();
+fn every_link_leads_somewhere_and_the_manual_lists_every_page() {
+    let contents = fs::read_to_string("docs/README.md").unwrap();
     for (path, text) in pages() {
-        assert!(
-            path == Path::new("README.md") || readme.contains(&format!("({})", path.display())),
-            "{path:?}"
-        );
+        let link = path.strip_prefix("docs").map_or_else(|_| Path::new("..").join(&path), Path::to_owned);
+        let is_index = ["README.md", "docs/README.md"].iter().any(|it| path == Path::new(it));
+        assert!(is_index || contents.contains(&format!("({})", link.display())), "{path:?}");
         for link in text
             .split("](")
             .skip(1)
@@ -78,4 +77,89 @@ async fn the_rust_example_passes_the_honest_player_and_fails_the_cheater() {
         output,
         "honest: Passed None \"\"\ncheater: Failed Some(13) \"moved 99 where 3 was allowed\"\n"
     );
+}
+
+/// The commands in a page's blocks of shell, with continued lines joined.
+fn commands_in(page: &str) -> Vec<String> {
+    let blocks =
+        page.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap().replace("\\\n", ""));
+    blocks.flat_map(|block| block.lines().map(String::from).collect::<Vec<_>>()).collect()
+}
+
+#[tokio::test]
+async fn every_command_and_flag_that_a_page_names_exists() {
+    let (mut helps, mut flags_checked) = (std::collections::HashMap::new(), 0);
+    for (path, text) in pages() {
+        let inline =
+            text.split('`').skip(1).step_by(2).filter(|code| !code.starts_with("sh\n")).map(String::from);
+        for command in inline.chain(commands_in(&text)).filter(|it| it.starts_with("spotcheck ")) {
+            let words: Vec<_> =
+                command.split(['#', '>', '&']).next().unwrap().split_whitespace().skip(1).collect();
+            let is_name = |word: &&&str| word.starts_with(char::is_lowercase) && !word.contains(['.', '/']);
+            let names: Vec<_> = words.iter().take_while(is_name).take(2).copied().collect();
+            if !helps.contains_key(&names.join(" ")) {
+                helps.insert(names.join(" "), succeed(spotcheck(&names).arg("--help")).await);
+            }
+            for flag in words.iter().filter(|word| word.starts_with("--")) {
+                assert!(helps[&names.join(" ")].contains(flag), "{path:?}: {command} has no {flag}");
+                flags_checked += 1;
+            }
+        }
+    }
+    assert!(flags_checked > 100, "{flags_checked}");
+}
+
+#[tokio::test]
+async fn every_make_target_that_a_page_names_exists() {
+    let parts =
+        fs::read_dir("scripts/make").unwrap().map(|entry| entry.unwrap().path()).chain(["Makefile".into()]);
+    let rules: String = parts.map(|path| fs::read_to_string(path).unwrap()).collect();
+    for (path, text) in pages() {
+        let inline = text.split('`').skip(1).step_by(2).map(String::from);
+        for command in inline.chain(commands_in(&text)).filter(|it| it.starts_with("make ")) {
+            for target in command.split_whitespace().skip(1).take_while(|word| !word.contains(['#', '='])) {
+                assert!(rules.contains(&format!("\n{target}:")), "{path:?} names make {target}");
+            }
+        }
+    }
+}
+
+#[tokio::test]
+async fn the_commands_for_moderating_and_steering_work_on_the_demo() {
+    let mut demo = spotcheck(&["demo", "--keep", "--players", "10", "--cycles", "400", "--coverage", "1"]);
+    let ((_demo, ready), folder) = (start_ready(&mut demo).await, tempfile::tempdir().unwrap());
+    let (server, token) = (ready["listen"].as_str().unwrap(), ready["token"].as_str().unwrap());
+    let shell = |command: &str| {
+        let mut shell = tokio::process::Command::new("bash");
+        let programs = Path::new(PROGRAM).parent().unwrap().display();
+        shell.args([
+            "-euc",
+            &format!("PATH={programs}:$PATH; exec {}", command.replace("127.0.0.1:7470", server)),
+        ]);
+        shell
+            .env("SPOTCHECK_SERVER", server)
+            .env("SPOTCHECK_TOKEN", token)
+            .current_dir(&folder)
+            .kill_on_drop(true);
+        shell
+    };
+    let failed = succeed(&mut shell("spotcheck audits list --player noclip-2 --outcome failed --json")).await;
+    let audit = failed.split("\"id\"").nth(1).unwrap().split('"').nth(1).unwrap();
+    let page = |name| commands_in(&fs::read_to_string(format!("docs/{name}.md")).unwrap());
+    for command in [page("moderation"), page("steering")].concat() {
+        if command.contains("verdicts watch") {
+            // It goes on until it is stopped, and the bots go on cheating.
+            let (mut watch, _) = start_ready(&mut shell(&format!("{command} --json #"))).await;
+            stop(&mut watch, nix::sys::signal::Signal::SIGTERM).await;
+        } else {
+            succeed(&mut shell(&command.replace("AUDIT", audit))).await;
+        }
+    }
+    assert!(fs::read_to_string(folder.path().join("wave.csv")).unwrap().contains("noclip-2"));
+    assert!(
+        succeed(&mut shell(&format!("spotcheck audits show {audit}")))
+            .await
+            .contains("the appeal was upheld")
+    );
+    assert!(succeed(&mut shell(&page("clients")[0])).await.contains("OUTCOME_"));
 }

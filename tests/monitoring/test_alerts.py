@@ -92,7 +92,7 @@ def test_a_held_ruleset_alerts_until_it_is_promoted(live):
     live.command("rulesets", "trial", "v1", "--game", "tunnel")
     live.wait_for(firing)
     [alert] = live.rules()["SpotcheckRulesetHeld"]["alerts"]
-    assert alert["annotations"]["summary"].startswith("The ruleset v1 of tunnel is held in trial")
+    assert alert["annotations"]["summary"].startswith("The ruleset v1 of tunnel is quarantined")
     live.command("rulesets", "promote", "v1", "--game", "tunnel")
     live.wait_for(f"absent({firing})")
 

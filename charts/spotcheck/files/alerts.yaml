@@ -233,7 +233,7 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: "The ruleset {{ $labels.ruleset }} of {{ $labels.game }} is held in trial, so its verdicts touch no standing."
+          summary: "The ruleset {{ $labels.ruleset }} of {{ $labels.game }} is quarantined, so its verdicts touch no standing."
           runbook: docs/monitoring.md#spotcheckrulesetheld
 
       - alert: SpotcheckWebhookBehind

@@ -16,7 +16,7 @@ HONEST: dict[str, bots.Bot] = {
     "masher": bots.masher,
 }
 CHEATS: dict[str, bots.Bot] = {"wall-walker": bots.wall_walker}
-# Not a multiple of the audit cycle length, so that closing has a last stretch to draw.
+# Not a multiple of the stretch length, so that closing has a last stretch to draw.
 TURNS = 320
 
 

@@ -298,7 +298,7 @@ typedef struct SpotcheckGrant {
 // What a recorder expects next.
 typedef struct SpotcheckDue {
   uint64_t cycle;
-  // 1 once in each audit cycle, when the cycle must be recorded with the state.
+  // 1 once in each stretch, when the cycle must be recorded with the state.
   uint8_t needs_state;
 } SpotcheckDue;
 
@@ -570,7 +570,7 @@ void spotcheck_seat_free(struct SpotcheckSeat *seat);
 SpotcheckStatus spotcheck_player_new(uint32_t flags,
                                      struct SpotcheckPlayer **player);
 
-// Makes a Player that writes its history into `folder`, once in each audit cycle and at the end, and answers owed
+// Makes a Player that writes its history into `folder`, once in each stretch and at the end, and answers owed
 // challenges from there. It makes the folder if need be, and deletes the histories in it that are older than seven
 // days. The files are written on the calling thread, so a game with large states should store them itself.
 SpotcheckStatus spotcheck_player_new_with_folder(const char *folder,
@@ -587,7 +587,7 @@ SpotcheckStatus spotcheck_player_receive(struct SpotcheckPlayer *player,
 SpotcheckStatus spotcheck_player_next_message(struct SpotcheckPlayer *player,
                                               const struct SpotcheckMessage **message);
 
-// Gives 1 if the next `spotcheck_player_commit` needs the state, which is so once in each audit cycle, and else 0.
+// Gives 1 if the next `spotcheck_player_commit` needs the state, which is so once in each stretch, and else 0.
 SpotcheckStatus spotcheck_player_needs_state(struct SpotcheckPlayer *player,
                                              uint8_t *needs_state);
 
@@ -618,7 +618,7 @@ void spotcheck_player_free(struct SpotcheckPlayer *player);
 SpotcheckStatus spotcheck_player_save(struct SpotcheckPlayer *player);
 
 // Takes a history that is due to be stored, or gives NULL and a session of zeros if there is none. One is due in each
-// audit cycle, at a restart and at the end. Call this until it gives NULL, before you send the outgoing frames. Store
+// stretch, at a restart and at the end. Call this until it gives NULL, before you send the outgoing frames. Store
 // each in place of the last of its session, and keep it for seven days. It holds no key.
 SpotcheckStatus spotcheck_player_take_history(struct SpotcheckPlayer *player,
                                               struct SpotcheckId *session,

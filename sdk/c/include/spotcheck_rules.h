@@ -99,11 +99,11 @@ static inline void *spotcheck_allocate(size_t size);
   }                                                                                        \
   struct SpotcheckTakesSemicolon
 
-// The level below. In place of the macros, a module may define spotcheck_rules(), which replays one audit cycle in a
+// The level below. In place of the macros, a module may define spotcheck_rules(), which replays one stretch in a
 // fresh instance. Such a module has no summaries, and serves only rulesets that are resumable. If it has no C library,
 // an allocator of its own may have everything from `replay->end`.
 
-// One audit cycle, or a part of one.
+// One stretch, or a part of one.
 typedef struct {
   // The state to start from. It is the client's word, so check it.
   SpotcheckSpan state;

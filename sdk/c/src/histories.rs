@@ -82,7 +82,7 @@ pub extern "C" fn spotcheck_player_save(player: Option<&SpotcheckPlayer>) -> Spo
 }
 
 /// Takes a history that is due to be stored, or gives NULL and a session of zeros if there is none. One is due in each
-/// audit cycle, at a restart and at the end. Call this until it gives NULL, before you send the outgoing frames. Store
+/// stretch, at a restart and at the end. Call this until it gives NULL, before you send the outgoing frames. Store
 /// each in place of the last of its session, and keep it for seven days. It holds no key.
 #[unsafe(no_mangle)]
 pub extern "C" fn spotcheck_player_take_history(

@@ -62,7 +62,7 @@ pub extern "C" fn spotcheck_player_new(
     })
 }
 
-/// Makes a Player that writes its history into `folder`, once in each audit cycle and at the end, and answers owed
+/// Makes a Player that writes its history into `folder`, once in each stretch and at the end, and answers owed
 /// challenges from there. It makes the folder if need be, and deletes the histories in it that are older than seven
 /// days. The files are written on the calling thread, so a game with large states should store them itself.
 #[unsafe(no_mangle)]
@@ -117,7 +117,7 @@ pub extern "C" fn spotcheck_player_next_message(
     })
 }
 
-/// Gives 1 if the next `spotcheck_player_commit` needs the state, which is so once in each audit cycle, and else 0.
+/// Gives 1 if the next `spotcheck_player_commit` needs the state, which is so once in each stretch, and else 0.
 #[unsafe(no_mangle)]
 pub extern "C" fn spotcheck_player_needs_state(
     player: Option<&SpotcheckPlayer>,

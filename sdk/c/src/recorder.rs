@@ -30,7 +30,7 @@ pub struct SpotcheckStateJob(StateJob);
 #[repr(C)]
 pub struct SpotcheckDue {
     pub cycle: u64,
-    /// 1 once in each audit cycle, when the cycle must be recorded with the state.
+    /// 1 once in each stretch, when the cycle must be recorded with the state.
     pub needs_state: u8,
 }
 

@@ -50,6 +50,6 @@ def test_diff_and_state_tags(library, vector):
             machine.recorder_record("", None, cycle=earlier, **filler)
         message = {"cycle": cycle, "payload": vector["payload"], "tag": vector["message_tag"]}
         commitment = machine.recorder_record(vector["diff"], vector["state"], **message)
-    # No audit cycle is so short that cycle 1 has a state tag.
+    # No stretch is so short that cycle 1 has a state tag.
     state_tag = vector["state_tag"] if cycle > 1 else None
     assert commitment == {"cycle": cycle, "diff_tag": vector["diff_tag"], "state_tag": state_tag}

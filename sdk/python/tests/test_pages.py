@@ -1,4 +1,4 @@
-"""Runs the programs of docs/integration.md and docs/low-level.md."""
+"""Runs the programs of the README, docs/integration.md and docs/low-level.md."""
 
 import dataclasses
 import os
@@ -44,6 +44,15 @@ def test_a_page_prints_what_it_shows(on_free_ports, tmp_path, page, preamble):
     command = [sys.executable, "race.py"]
     run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=120)
     assert (run.returncode, run.stdout) == (0, "".join(blocks(page, "text"))), run.stderr
+
+
+def test_the_readme_s_program_catches_its_cheater(on_free_ports, tmp_path):
+    program = on_free_ports(blocks("../README.md", "python"))
+    (tmp_path / "race.py").write_text(RULES)
+    command = [sys.executable, "-c", program.replace('"race") as', '"race", service_timeout=60) as')]
+    environment = os.environ | {"no_grpc_proxy": "127.0.0.1"}
+    run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=120)
+    assert (run.returncode, run.stdout) == (0, program.rsplit("# ", 1)[1]), run.stderr
 
 
 def test_at_most_twenty_lines_of_the_first_example_concern_spotcheck():

@@ -16,18 +16,18 @@ const ENVELOPE = new CheckedEnvelope("SPOTHIST", 1);
 /** A history keeps more than its parameters ask only while it is no larger than this. */
 const MAX_KEPT_BYTES = 64 << 20;
 
-/** One audit cycle as a serialised `Evidence`, which takes far less memory than its steps, and is quick to save. */
+/** One stretch as a serialised `Evidence`, which takes far less memory than its steps, and is quick to save. */
 interface Completed {
   readonly fromCycle: bigint;
   readonly encoded: Uint8Array;
 }
 
-/** The last audit cycles of one session: their states, messages and diffs. It holds no key. */
+/** The last stretches of one session: their states, messages and diffs. It holds no key. */
 export class History {
   /** The session that it is of. Name its file after this. */
   readonly sessionId: string;
   readonly #parameters: Parameters;
-  /** One for each audit cycle, oldest first. */
+  /** One for each stretch, oldest first. */
   readonly #completed: Completed[];
   #completedBytes: number;
   #current: Evidence;
@@ -108,7 +108,7 @@ export class History {
     return this.#recordedBytes;
   }
 
-  /** @internal A `state` completes the current audit cycle. The history keeps the arrays that it is given. */
+  /** @internal A `state` completes the current stretch. The history keeps the arrays that it is given. */
   push(message: Message, diff: Uint8Array, state: Uint8Array | undefined): void {
     this.#current.steps.push(create(EvidenceStepSchema, { payload: message.payload, messageTag: message.tag, diff }));
     this.#recordedBytes += stepBytes(message.payload.length, diff.length);

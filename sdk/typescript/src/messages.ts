@@ -28,7 +28,7 @@ export interface Message {
 export interface Commitment {
   readonly cycle: bigint;
   readonly diffTag: Uint8Array;
-  /** Binds the state at the start of the current audit cycle. One commitment of each audit cycle carries it. */
+  /** Binds the state at the start of the current stretch. One commitment of each stretch carries it. */
   readonly stateTag?: Uint8Array | undefined;
 }
 

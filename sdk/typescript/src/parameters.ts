@@ -19,7 +19,7 @@ export interface Settings {
 export class Parameters implements Settings {
   /** The cycles between state tags, *l*. */
   readonly auditCycleLength: number;
-  /** The completed audit cycles that the client keeps. */
+  /** The completed stretches that the client keeps. */
   readonly history: number;
   /** The messages that the shard may serve ahead of the commitments. */
   readonly maxLag: number;

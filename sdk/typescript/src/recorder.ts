@@ -32,7 +32,7 @@ export class Recorder {
   /**
    * Commits to the `diff` with which the game carried out `message`. If this throws, nothing was recorded.
    *
-   * Once in each audit cycle it calls `writeState` for the canonical bytes of the state *after* the diff.
+   * Once in each stretch it calls `writeState` for the canonical bytes of the state *after* the diff.
    */
   record(message: Message, diff: Uint8Array, writeState: () => Uint8Array): Commitment {
     const cycle = this.cycle + 1n;

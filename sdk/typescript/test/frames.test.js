@@ -227,7 +227,7 @@ test("a game may change a payload that it was given", () => {
   assert.ok(Buffer.from(player.history.toBytes()).includes("as served"));
 });
 
-test("a Player saves in each audit cycle, and plays on when its store fails", async () => {
+test("a Player saves in each stretch, and plays on when its store fails", async () => {
   const store = new Map();
   const table = unauditedTable({}, store);
   await table.play(210);

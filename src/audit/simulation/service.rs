@@ -37,7 +37,7 @@ pub(crate) struct Service<'a> {
     pub trust: Trust,
     pub sessions: Vec<Session>,
     pub records: Vec<Record>,
-    /// The evidence of a pass, with its audit cycle length.
+    /// The evidence of a pass, with its stretch length.
     sample: Option<(Vec<u8>, u64)>,
     observer: Option<Observer<'a>>,
 }

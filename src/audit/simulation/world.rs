@@ -197,7 +197,7 @@ impl<'a> World<'a> {
                 self.faults.bad_rules = tick + length;
                 self.bad_rules = [Rules::Down, Rules::Crashing, Rules::Slow][self.rng.random_range(0..3)];
             }
-            6 => (self.faults.hold, self.service.trust) = (tick + 2 * length, Trust::Held),
+            6 => (self.faults.hold, self.service.trust) = (tick + 2 * length, Trust::Quarantined),
             7 => self.kill_shard(),
             8 => {
                 self.service.coverage = if self.service.coverage == 0.0 { self.coverage } else { 0.0 };
@@ -302,7 +302,8 @@ impl<'a> World<'a> {
             }
             self.end_match_if_empty();
         }
-        if self.service.trust == Trust::Held && (self.faults.hold..TICKS_OF_PLAY).contains(&self.tick) {
+        if self.service.trust == Trust::Quarantined && (self.faults.hold..TICKS_OF_PLAY).contains(&self.tick)
+        {
             self.promote();
         }
         self.service.end_silent_sessions();

@@ -160,7 +160,7 @@ pub(crate) async fn run(deployment: &Deployment, options: &Options) -> io::Resul
             ..patient_policy()
         })
         .await?;
-    // Each audit then has the shortest of the default windows: two audit cycles.
+    // Each audit then has the shortest of the default windows: two stretches.
     let (last_cycle, share) = (3 * Cycle::from(length), options.sessions.div_ceil(HOSTS));
     let open = |first: usize| Shard::open(deployment, first..options.sessions.min(first + share), last_cycle);
     let mut load = Load(try_join_all((0..options.sessions).step_by(share).map(open)).await?);

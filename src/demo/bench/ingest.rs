@@ -114,7 +114,7 @@ pub(crate) async fn run(deployment: &Deployment, options: &Options) -> io::Resul
     let clients = targets.iter().map(|target| target.shard_client()).collect::<Result<Vec<_>, _>>()?;
     let caller = |(index, ids): (usize, &[SessionId])| Caller {
         client: clients[index % clients.len()].clone(),
-        // Sessions begin at different points of the audit cycle, as real ones do.
+        // Sessions begin at different points of the stretch, as real ones do.
         sessions: ids.iter().map(|id| (id.to_string(), rand::random_range(1..=200))).collect(),
         turn: 0,
         tags: rand::random_iter().take(options.run_length * TAG_BYTES).collect::<Vec<u8>>().into(),

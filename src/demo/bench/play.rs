@@ -72,7 +72,7 @@ pub(crate) async fn run(deployment: &Deployment, options: &Options) -> io::Resul
     };
     let (mut tracks, _drivers): (Vec<_>, Vec<_>) =
         try_join_all((0..hosts).map(open)).await?.into_iter().unzip();
-    // Each bot has a head start of its own, which spreads the ends of audit cycles over time.
+    // Each bot has a head start of its own, which spreads the ends of stretches over time.
     for runner in tracks.iter_mut().flat_map(|track| &mut track.runners) {
         runner.play(rand::random_range(0..Parameters::default().length()));
     }

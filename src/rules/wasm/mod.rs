@@ -31,7 +31,7 @@ const MAX_TABLE_ELEMENTS: usize = 100_000;
 const MAX_INSTANCE_BYTES: usize = 16 << 20;
 
 static ENGINE: LazyLock<Result<Engine, String>> = LazyLock::new(|| {
-    // A pooled instance is wiped by copying, which costs far less than mapping fresh memory for every audit cycle.
+    // A pooled instance is wiped by copying, which costs far less than mapping fresh memory for every stretch.
     let mut pool = PoolingAllocationConfig::new();
     pool.total_core_instances(INSTANCES)
         .max_core_instance_size(MAX_INSTANCE_BYTES)

@@ -45,7 +45,7 @@ fn sentence(event: &Value) -> String {
         Some(EventType::RulesetHeld) => {
             let (ruleset, detail) = (quoted(&data["ruleset"]), quoted(&data["detail"]));
             format!(
-                "The ruleset {ruleset} of {game} is held in trial, so its verdicts no longer count: {detail}."
+                "The ruleset {ruleset} of {game} is quarantined, so its verdicts no longer count: {detail}."
             )
         }
         None => format!("This is a test of a Spotcheck webhook of {game}."),

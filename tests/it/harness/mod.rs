@@ -105,7 +105,7 @@ pub fn reason_of<T: std::fmt::Debug>(result: Result<T, Status>) -> proto::ErrorR
     proto::Fault::from(result.unwrap_err()).reason()
 }
 
-/// Audit cycles of 10, all drawn, and the default's long waits.
+/// Stretches of 10, all drawn, and the default's long waits.
 pub fn policy() -> proto::Policy {
     proto::Policy {
         audit_cycle_length: Some(10),

@@ -56,7 +56,7 @@ async fn audits_and_players_are_found_by_time_rule_label_and_trial() {
     assert!(
         succeed(&mut command(&world, "players list --game adding --flagged"))
             .await
-            .contains("FAILED (ruleset held)")
+            .contains("FAILED (ruleset quarantined)")
     );
 
     succeed(&mut command(&world, "rulesets promote v1 --game adding")).await;

@@ -4,7 +4,7 @@ namespace Spotcheck
     public interface IHistoryStore
     {
         /// <summary>
-        /// Replaces what is saved for the history's session. The Player calls this once in each audit cycle, and then goes on
+        /// Replaces what is saved for the history's session. The Player calls this once in each stretch, and then goes on
         /// changing the history, so take <see cref="History.ToBytes"/> before you return.
         /// </summary>
         void Save(History history);

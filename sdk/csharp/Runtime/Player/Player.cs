@@ -28,7 +28,7 @@ namespace Spotcheck
         /// <summary>Whether no more messages follow. Commit to those that have come, and stay until the server lets you go.</summary>
         public bool HasEnded => play.HasEnded;
 
-        /// <summary>Whether the next commitment will ask for the state, which one in each audit cycle does.</summary>
+        /// <summary>Whether the next commitment will ask for the state, which one in each stretch does.</summary>
         public bool NeedsState => play.NeedsState;
 
         /// <summary>Takes a frame from the Host, which may be any bytes at all. Then call <see cref="NextMessage"/>.</summary>
@@ -49,7 +49,7 @@ namespace Spotcheck
 
         /// <summary>Commits to the diff with which the game carried out the oldest message that has no commitment yet.</summary>
         /// <param name="diff">All that the client chose in this cycle.</param>
-        /// <param name="rules">They write the state, once in each audit cycle.</param>
+        /// <param name="rules">They write the state, once in each stretch.</param>
         /// <param name="state">The state after the diff.</param>
         /// <exception cref="InvalidOperationException">There is no message to commit to.</exception>
         public void Commit<TState>(ArraySegment<byte> diff, Rules<TState> rules, TState state)

@@ -4,7 +4,7 @@ using Spotcheck.Wire;
 
 namespace Spotcheck
 {
-    /// <summary>The last audit cycles of one session: their states, messages and diffs. It holds no key.</summary>
+    /// <summary>The last stretches of one session: their states, messages and diffs. It holds no key.</summary>
     public sealed class History
     {
         // A history keeps more than its parameters ask only while it is no larger than this.
@@ -73,7 +73,7 @@ namespace Spotcheck
         internal void Add(ArraySegment<byte> payload, ArraySegment<byte> messageTag, ArraySegment<byte> diff) =>
             RecordedBytes += (ulong)current.Add(payload, messageTag, diff);
 
-        /// <summary>Completes the current audit cycle, and uses the buffers of the one that falls out again.</summary>
+        /// <summary>Completes the current stretch, and uses the buffers of the one that falls out again.</summary>
         internal void BeginStretch(ArraySegment<byte> payload, ArraySegment<byte> messageTag, ArraySegment<byte> state)
         {
             Stretch next = null;

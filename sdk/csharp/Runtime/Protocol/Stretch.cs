@@ -4,7 +4,7 @@ using Spotcheck.Wire;
 
 namespace Spotcheck
 {
-    /// <summary>One audit cycle of a history. It is kept as spotcheck.v1.Evidence encodes it, so that an answer is only a copy.</summary>
+    /// <summary>One stretch of a history. It is kept as spotcheck.v1.Evidence encodes it, so that an answer is only a copy.</summary>
     internal sealed class Stretch
     {
         public readonly ByteBuffer State = new ByteBuffer();

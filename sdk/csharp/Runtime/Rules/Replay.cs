@@ -3,7 +3,7 @@ using Spotcheck.Wire;
 
 namespace Spotcheck
 {
-    /// <summary>One call of the rules: a single audit cycle, or the parts of a match on one state.</summary>
+    /// <summary>One call of the rules: a single stretch, or the parts of a match on one state.</summary>
     internal sealed class Replay<TState>
     {
         // The service cuts or drops such texts before this length. Longer ones could make it refuse the whole reply.

@@ -21,7 +21,7 @@ namespace Spotcheck.Wire
             && MaxEvidenceBytes >= 1 << 10 && MaxEvidenceBytes <= LargestAnswer
             && MaxCycles == Boundary(MaxCycles) && MaxCycles <= HeldCycles;
 
-        /// <summary>The latest multiple of the audit cycle length that is not after this cycle.</summary>
+        /// <summary>The latest multiple of the stretch length that is not after this cycle.</summary>
         public ulong Boundary(ulong cycle) => cycle - cycle % AuditCycleLength;
 
         /// <summary>Where the history starts that a client owes to a challenge which precedes this message.</summary>

@@ -21,7 +21,7 @@ _MAX_KEPT_BYTES = 64 << 20
 
 
 class History:
-    """The last audit cycles of one session: their states, messages and diffs. It holds no key.
+    """The last stretches of one session: their states, messages and diffs. It holds no key.
 
     Get one from `Recorder.history` or `History.from_bytes`.
     """
@@ -29,7 +29,7 @@ class History:
     def __init__(self, session_id: str, parameters: Parameters, stretches: Sequence[Evidence] = ()) -> None:
         self._session = UUID(session_id)
         self._parameters = checked(parameters)
-        # The completed audit cycles, and then the current one.
+        # The completed stretches, and then the current one.
         self._stretches = deque(stretches)
         self._completed_bytes = sum(it.ByteSize() for it in list(self._stretches)[:-1])
         # The stretches from this cycle on are wanted for a hold, however old they are.

@@ -49,7 +49,7 @@ class Recorder:
     def record(self, message: Message, diff: bytes, write_state: Callable[[], bytes]) -> Commitment:
         """Commits to the diff with which the game carried out the message.
 
-        Once in each audit cycle this calls `write_state` for the canonical bytes of the state *after* the
+        Once in each stretch this calls `write_state` for the canonical bytes of the state *after* the
         diff. If that raises, nothing is recorded.
         """
         cycle = self._cycle + 1

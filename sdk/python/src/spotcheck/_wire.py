@@ -26,7 +26,7 @@ class Message:
 
 @dataclass(frozen=True, slots=True)
 class Commitment:
-    """A player's commitment to one cycle's diff. One in each audit cycle also binds a state."""
+    """A player's commitment to one cycle's diff. One in each stretch also binds a state."""
 
     cycle: int
     diff_tag: bytes

@@ -89,7 +89,7 @@ export class Player {
    * Commits to the `diff` with which the game carried out the oldest message that has no commitment yet. It may be
    * called at once, or up to `max_lag` messages later. If this throws, nothing was recorded.
    *
-   * Once in each audit cycle it calls `writeState` for the canonical bytes of the state *after* the diff.
+   * Once in each stretch it calls `writeState` for the canonical bytes of the state *after* the diff.
    */
   commit(diff: Uint8Array, writeState: () => Uint8Array): void {
     if (this.#staleCommitments > 0) {

@@ -75,7 +75,7 @@ class Player:
     def commit(self, diff: bytes, write_state: Callable[[], bytes]) -> None:
         """Commits to the diff with which the game carried out the oldest message that has no commitment.
 
-        Call it at once, or up to `max_lag` messages later. Once in each audit cycle it calls `write_state`
+        Call it at once, or up to `max_lag` messages later. Once in each stretch it calls `write_state`
         for the canonical bytes of the state *after* this diff. If that raises, nothing is recorded.
         """
         play = self._play
