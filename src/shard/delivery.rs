@@ -82,7 +82,7 @@ impl QueuedCall {
 
 /// Returns when the service has taken, refused or postponed every call, with the receipts by the index of their call.
 ///
-/// Parcels go in waves, by kind. That keeps each session's order where it matters: its runs come before the requests
+/// Calls go in waves, by kind. That keeps each session's order where it matters: its runs come before the requests
 /// that name their cycles, and all of those before its close.
 ///
 /// It leaves out what Hosts have spooled.

@@ -30,25 +30,25 @@ impl Sidecar {
     /// Runs until a spool fails.
     pub(crate) async fn forward(&self) -> io::Error {
         tokio::select! {
-            error = self.forward_lane(&self.main) => error,
-            error = self.forward_lane(&self.relay) => error,
+            error = self.forward_queue(&self.main) => error,
+            error = self.forward_queue(&self.relay) => error,
             never = self.report_lag() => match never {},
         }
     }
 
     /// Delivers all that is spooled.
     pub(crate) async fn drain(&self) -> io::Result<()> {
-        let drain = async |queue| self.drain_lane(queue, &mut Progress::default(), Duration::ZERO).await;
+        let drain = async |queue| self.drain_queue(queue, &mut Progress::default(), Duration::ZERO).await;
         tokio::try_join!(drain(&self.main), drain(&self.relay)).map(drop)
     }
 
-    async fn forward_lane(&self, queue: &SpoolQueue) -> io::Error {
+    async fn forward_queue(&self, queue: &SpoolQueue) -> io::Error {
         let mut progress = Progress::default();
         loop {
             let started = Instant::now();
             let longest_wait =
                 if queue.must_empty.swap(false, Relaxed) { Duration::ZERO } else { self.merge_interval };
-            if let Err(error) = self.drain_lane(queue, &mut progress, longest_wait).await {
+            if let Err(error) = self.drain_queue(queue, &mut progress, longest_wait).await {
                 return error;
             }
             let _ =
@@ -67,7 +67,7 @@ impl Sidecar {
     }
 
     /// Delivers all but the runs that may still wait for more of their stretch.
-    async fn drain_lane(
+    async fn drain_queue(
         &self,
         queue: &SpoolQueue,
         progress: &mut Progress,

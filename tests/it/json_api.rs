@@ -36,7 +36,7 @@ async fn every_route_heeds_the_role_and_the_game_of_its_token() {
         format!("POST /audits/{audit}/pin?pinned=true"),
         format!("POST /audits/{audit}/export"),
     ];
-    assert_eq!(routes.len(), std::fs::read_to_string("src/api/json.rs").unwrap().matches(".route(").count());
+    assert_eq!(routes.len(), std::fs::read_to_string("src/api/json.rs").unwrap().matches("Service/").count());
     let revoked = world.token(Role::Admin, "").await;
     world
         .admin()

@@ -147,8 +147,8 @@ async fn the_database_is_reached_over_tls_and_its_certificate_is_checked() {
             );
             stream.write_u8(b'S').await.unwrap();
             if let Ok(mut stream) = acceptor.accept(stream).await {
-                let _ =
-                    tokio::io::copy_bidirectional(&mut stream, &mut database.connect().await.unwrap()).await;
+                let mut database = database.connect().await.unwrap();
+                tokio::spawn(async move { tokio::io::copy_bidirectional(&mut stream, &mut database).await });
             }
         }
     });

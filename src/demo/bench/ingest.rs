@@ -27,7 +27,8 @@ use crate::{
 
 const CALLS_AT_ONCE: usize = 64;
 /// For a sidecar to empty its spool.
-const DRAIN_TIMEOUT: Duration = Duration::from_secs(10);
+/// Well above the ten seconds for which a sidecar holds runs back to merge them.
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(60);
 const LOCK_SAMPLE_INTERVAL: Duration = Duration::from_millis(100);
 
 pub(crate) struct Options {
