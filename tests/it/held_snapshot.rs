@@ -4,7 +4,7 @@ use sqlx::Executor;
 
 use crate::harness::*;
 
-/// What an hour of play leaves behind in every index that is polled.
+/// What an hour of play leaves behind: dead rows in every index that is polled, finished audits, and statistics of those.
 const DEAD_ROWS: &str = "
     INSERT INTO audits (id, session_id, game, player_id, match_id, shard_id, origin, from_cycle, to_cycle, phase, is_issued,
         offer_at, due_at, queued_at, version)
@@ -13,6 +13,11 @@ const DEAD_ROWS: &str = "
     INSERT INTO verdicts (audit_id, revision, game, shard_id, outcome, ruleset, is_trial, rule, detail, from_cycle, to_cycle, created_at)
     SELECT id, 1, game, shard_id, 'PASSED', 'v1', false, '', '', 0, 10, queued_at FROM audits;
     DELETE FROM audits;
+    INSERT INTO audits (id, session_id, game, player_id, match_id, shard_id, origin, from_cycle, to_cycle, phase, is_issued,
+        revision, outcome, ruleset, version)
+    SELECT lpad(to_hex(n), 32, '0')::uuid, id, game, player_id, match_id, shard_id, 'SHARD', 0, 5, 'DONE', true, 1, 'PASSED', 'v1', 1
+    FROM sessions, generate_series(1, 20000) n;
+    ANALYZE audits;
     DO $$ BEGIN FOR pulse IN 1..2000 LOOP UPDATE service SET pulsed_at = pulsed_at + interval '1 microsecond'; END LOOP; END $$";
 
 #[tokio::test]
