@@ -1,6 +1,10 @@
 //! The docs, held against the product.
 
-use std::{fs, path::Path};
+use std::{
+    collections::{HashMap, hash_map::Entry},
+    fs,
+    path::Path,
+};
 
 use crate::harness::*;
 
@@ -88,7 +92,7 @@ fn commands_in(page: &str) -> Vec<String> {
 
 #[tokio::test]
 async fn every_command_and_flag_that_a_page_names_exists() {
-    let (mut helps, mut flags_checked) = (std::collections::HashMap::new(), 0);
+    let (mut helps, mut flags_checked) = (HashMap::new(), 0);
     for (path, text) in pages() {
         let inline =
             text.split('`').skip(1).step_by(2).filter(|code| !code.starts_with("sh\n")).map(String::from);
@@ -97,11 +101,12 @@ async fn every_command_and_flag_that_a_page_names_exists() {
                 command.split(['#', '>', '&']).next().unwrap().split_whitespace().skip(1).collect();
             let is_name = |word: &&&str| word.starts_with(char::is_lowercase) && !word.contains(['.', '/']);
             let names: Vec<_> = words.iter().take_while(is_name).take(2).copied().collect();
-            if !helps.contains_key(&names.join(" ")) {
-                helps.insert(names.join(" "), succeed(spotcheck(&names).arg("--help")).await);
-            }
+            let help = match helps.entry(names.join(" ")) {
+                Entry::Occupied(help) => help.into_mut(),
+                Entry::Vacant(place) => place.insert(succeed(spotcheck(&names).arg("--help")).await),
+            };
             for flag in words.iter().filter(|word| word.starts_with("--")) {
-                assert!(helps[&names.join(" ")].contains(flag), "{path:?}: {command} has no {flag}");
+                assert!(help.contains(flag), "{path:?}: {command} has no {flag}");
                 flags_checked += 1;
             }
         }

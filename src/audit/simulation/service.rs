@@ -151,7 +151,7 @@ impl<'a> Service<'a> {
         self.open_audits(session, hits.collect());
         // Every third run is stored whole, as by a replica that lacks the key, so a repeated one may have both forms.
         let it = &mut self.sessions[session];
-        if it.runs.len() % 3 > 0 {
+        if !it.runs.len().is_multiple_of(3) {
             let mut fingerprints = Vec::new();
             it.fingerprint_key().write(&run.diff_tags, &mut fingerprints);
             run.diff_tags = fingerprint::pad(&fingerprints);
