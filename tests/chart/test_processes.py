@@ -137,7 +137,9 @@ def test_the_hooks_can_run_again_for_an_upgrade(kubelet, certificates):
     status, metrics = replica.get(endpoint["path"], endpoint["port"], endpoint["scheme"].upper())
     assert status == 200
     assert "spotcheck_" in metrics
-    assert "four.rooms" in kubelet.pods[-1].log()
+    *_, apply, finish = kubelet.pods
+    assert "four.rooms" in apply.log()
+    assert "schema version" in finish.log()
 
 
 def test_an_upgrade_is_finished_after_the_rollout_unless_that_is_turned_off(kubelet, certificates):

@@ -23,7 +23,7 @@ def metrics_in(query):
     """Every name in a query that is not a function, a keyword, a label or a duration."""
     noise = r"\{[^}]*\}|\[[^]]*\]|\b(?:by|on) \([^)]*\)"
     names = re.findall(r"\b[A-Za-z_]\w*\b(?!\()", re.sub(noise, "", query))
-    return set(names) - {"and", "or", "unless", "offset", "sum", "max"}
+    return set(names) - {"and", "or", "unless", "offset", "sum", "max", "min"}
 
 
 def promtool(*arguments, text=""):
