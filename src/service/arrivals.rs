@@ -127,20 +127,21 @@ impl Service {
                 let event = Event::Examined(examination.into());
                 let effects = self.step(&mut stored, event.clone())?;
                 let grounds = ExaminedInputs { commitments, packed: Some(packed) };
-                let (id, ruling) = (stored.id, PendingVerdict::new(stored, effects, Some(grounds.into())));
-                judged.extend(ruling.packed().is_some().then_some((id, ruling, event)));
+                let (id, pending) = (stored.id, PendingVerdict::new(stored, effects, Some(grounds.into())));
+                judged.extend(pending.packed().is_some().then_some((id, pending, event)));
             }
         }
         if judged.is_empty() {
             return Ok(Vec::new());
         }
-        let rulings: Vec<_> = judged.iter().map(|(_, ruling, _)| ruling).collect();
-        let saved = self.store.evidence.transaction(async |db| verdicts::save(db, &rulings).await).await?;
+        let pending_verdicts: Vec<_> = judged.iter().map(|(_, pending, _)| pending).collect();
+        let saved =
+            self.store.evidence.transaction(async |db| verdicts::save(db, &pending_verdicts).await).await?;
         let mut passed = Vec::new();
-        for ((id, ruling, event), _) in judged.iter().zip(saved).filter(|(_, is_saved)| *is_saved) {
-            self.count_evidence(&game.name, ruling.packed().map_or(0, |it| it.size));
+        for ((id, pending, event), _) in judged.iter().zip(saved).filter(|(_, is_saved)| *is_saved) {
+            self.count_evidence(&game.name, pending.packed().map_or(0, |it| it.size));
             // A sample that cannot be kept has been logged, and is no reason to store the answer again.
-            let _ = self.report(ruling, event).await;
+            let _ = self.report(pending, event).await;
             passed.push(*id);
         }
         Ok(passed)

@@ -260,9 +260,6 @@ impl Service {
         let mut poll = self.begin_poll(scope, poll, &paused_players).await?;
         let reported = || items.iter().filter_map(|item| Some((item.session()?, &item.report)));
         let sessions: Vec<_> = reported().map(|(session, _)| session).collect();
-        let Found { reply, has_more_challenges, has_owed_offers } =
-            self.look(&mut poll, Some(&sessions)).await?;
-
         let settled =
             reported().flat_map(|(_, report)| &report.holds).filter(|it| convert::text("id", &it.id).is_ok());
         let wanted: Vec<_> =
@@ -275,6 +272,13 @@ impl Service {
                 .run(async |db| holds::results(db, game, &wanted, STATE_BYTES).await)
                 .await?;
         }
+        // A Host may stop once it has its results, so the verdict that explains a bad one must not come later.
+        if results.iter().any(|hold| !hold.is_cleared) {
+            poll.least_head = self.publish_now().await?;
+        }
+        let Found { reply, has_more_challenges, has_owed_offers } =
+            self.look(&mut poll, Some(&sessions)).await?;
+
         let mut results: HashMap<_, _> = results.into_iter().map(|hold| (hold.id.clone(), hold)).collect();
         for item in items {
             let session = item.session().map(|id| id.to_string());

@@ -105,7 +105,7 @@ pub(crate) struct Service {
     requests: Groups<requests::ValidAuditRequest, requests::Begun>,
     /// Whole answers, each in its first chunk.
     answers: Groups<Arc<evidence::WholeAnswer>, evidence::ArrivalResult>,
-    rulings: Groups<Arc<verdicts::PendingVerdict>, ()>,
+    pending_verdicts: Groups<Arc<verdicts::PendingVerdict>, ()>,
     pulse: Pulse,
     workers: Workers,
     capacity: capacity::Capacity,
@@ -149,7 +149,7 @@ impl Service {
             gatherings: Default::default(),
             requests: Groups::new(64),
             answers: Groups::new(64),
-            rulings: Groups::new(64),
+            pending_verdicts: Groups::new(64),
             pulse: Pulse::default(),
             workers: Workers::new(),
             capacity: capacity::Capacity::new(),

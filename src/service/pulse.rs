@@ -24,6 +24,8 @@ use crate::{
 const INTERVAL: Duration = Duration::from_millis(100);
 /// However often it is nudged.
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(25);
+/// Longer than the transaction of a verdict may last.
+const JUST_NOW: Duration = Duration::from_secs(15);
 const MUCH_NEWS: u32 = 50;
 pub(super) const RETRY_INTERVAL: Duration = Duration::from_millis(500);
 
@@ -74,6 +76,11 @@ impl Service {
     /// Takes note that a player could not have answered just now.
     pub(crate) fn note_shed_upload(&self) {
         self.pulse.has_shed.store(true, Ordering::Relaxed);
+    }
+
+    /// Publishes the verdicts that have just been committed, without waiting for the next pulse. Returns the feed's head.
+    pub(super) async fn publish_now(&self) -> Result<u64> {
+        Ok(self.store.control.run(async |db| feed::pulse(db, JUST_NOW).await).await?.head)
     }
 
     pub(super) async fn keep_pulse(self: Arc<Self>) {

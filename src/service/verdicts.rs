@@ -49,10 +49,10 @@ impl PendingVerdict {
     pub(super) fn new(stored: Stored, effects: Vec<Effect>, grounds: Option<Arc<ExaminedInputs>>) -> Self {
         let revision = |effect| if let Effect::AddVerdict(revision) = effect { Some(revision) } else { None };
         let has_found_hole = effects.iter().any(|effect| matches!(effect, Effect::CountHole));
-        let mut ruling =
+        let mut pending =
             Self { stored, has_found_hole, revision: effects.into_iter().find_map(revision), grounds };
-        ruling.stored.packed_bytes = ruling.packed().map(|it| it.size).or(ruling.stored.packed_bytes);
-        ruling
+        pending.stored.packed_bytes = pending.packed().map(|it| it.size).or(pending.stored.packed_bytes);
+        pending
     }
 
     fn runs(&self) -> &[Run] {
@@ -85,36 +85,36 @@ impl PendingVerdict {
 }
 
 impl Service {
-    /// `event` is what led to the ruling. If the audit has changed meanwhile, it is taken through that event anew.
-    pub(super) async fn save_ruling(&self, ruling: PendingVerdict, event: Event) -> Result<()> {
-        let mut ruling = Arc::new(ruling);
-        let is_plain = !ruling.bears_on_player()
-            && !ruling.bears_on_hold()
-            && !ruling.becomes_owed()
-            && ruling.runs().iter().map(Rows::size_of).sum::<usize>()
-                + ruling.packed().map_or(0, |it| it.bytes.len())
+    /// `event` is what led to the verdict. If the audit has changed meanwhile, it is taken through that event anew.
+    pub(super) async fn save_ruling(&self, pending: PendingVerdict, event: Event) -> Result<()> {
+        let mut pending = Arc::new(pending);
+        let is_plain = !pending.bears_on_player()
+            && !pending.bears_on_hold()
+            && !pending.becomes_owed()
+            && pending.runs().iter().map(Rows::size_of).sum::<usize>()
+                + pending.packed().map_or(0, |it| it.bytes.len())
                 <= MAX_MEMBER_BYTES;
-        if !is_plain || self.rulings.join(Arc::clone(&ruling)).await?.is_none() {
-            let alone = async |db: &mut _| self.save_alone(db, &ruling, event.clone()).await;
+        if !is_plain || self.pending_verdicts.join(Arc::clone(&pending)).await?.is_none() {
+            let alone = async |db: &mut _| self.save_alone(db, &pending, event.clone()).await;
             let Some(saved) = self.store.work.transaction(alone).await? else { return Ok(()) };
-            ruling = saved;
+            pending = saved;
         }
-        self.report(&ruling, &event).await
+        self.report(&pending, &event).await
     }
 
-    /// Counts and announces a ruling that has been saved.
-    pub(super) async fn report(&self, ruling: &PendingVerdict, event: &Event) -> Result<()> {
-        if ruling.has_found_hole {
-            self.metrics.holes.with_label_values(&[&ruling.stored.session.game]).inc();
+    /// Counts and announces a verdict that has been saved.
+    pub(super) async fn report(&self, pending: &PendingVerdict, event: &Event) -> Result<()> {
+        if pending.has_found_hole {
+            self.metrics.holes.with_label_values(&[&pending.stored.session.game]).inc();
         }
-        if let Some(revision) = &ruling.revision {
-            self.announce(&ruling.stored, revision);
+        if let Some(revision) = &pending.revision {
+            self.announce(&pending.stored, revision);
         }
         match event {
             Event::StartFound(Some(_)) => self.pulse.nudge(),
             Event::Examined(examination) => {
                 if let Some(checked) = examination.answer.pass() {
-                    self.note_pass(&ruling.stored, checked).await?;
+                    self.note_pass(&pending.stored, checked).await?;
                 }
             }
             _ => {}
@@ -124,8 +124,9 @@ impl Service {
 
     pub(super) async fn write_rulings(self: Arc<Self>) {
         loop {
-            let (rulings, members) = self.rulings.next().await;
-            let saved = self.store.work.transaction(async |db| save_over_uploads(db, &rulings).await).await;
+            let (pending_verdicts, members) = self.pending_verdicts.next().await;
+            let saved =
+                self.store.work.transaction(async |db| save_over_uploads(db, &pending_verdicts).await).await;
             members.answer(
                 saved.map(|saved| saved.into_iter().map(|is_saved| is_saved.then_some(())).collect()),
             );
@@ -144,19 +145,19 @@ impl Service {
         let current = self.load_audits(db, id).await?.pop();
         let Some(mut stored) = current.filter(|it| it.lease == stale.stored.lease) else { return Ok(None) };
         let effects = self.step(&mut stored, event)?;
-        let ruling = Arc::new(PendingVerdict::new(stored, effects, stale.grounds.clone()));
-        save_over_uploads(db, slice::from_ref(&ruling)).await?;
-        if let Some(revision) = ruling.revision.as_ref().filter(|_| ruling.bears_on_player()) {
-            events::verdict_revised(db, &ruling.stored, revision).await?;
-            self.review_player(db, &ruling.stored.session.game, &ruling.stored.session.player_id).await?;
+        let pending = Arc::new(PendingVerdict::new(stored, effects, stale.grounds.clone()));
+        save_over_uploads(db, slice::from_ref(&pending)).await?;
+        if let Some(revision) = pending.revision.as_ref().filter(|_| pending.bears_on_player()) {
+            events::verdict_revised(db, &pending.stored, revision).await?;
+            self.review_player(db, &pending.stored.session.game, &pending.stored.session.player_id).await?;
         }
-        if ruling.becomes_owed() {
-            owed::offer_to_open_sessions(db, &ruling.stored).await?;
+        if pending.becomes_owed() {
+            owed::offer_to_open_sessions(db, &pending.stored).await?;
         }
-        if ruling.bears_on_hold() {
-            review_holds(db, &ruling.stored.session, ruling.stored.audit.from).await?;
+        if pending.bears_on_hold() {
+            review_holds(db, &pending.stored.session, pending.stored.audit.from).await?;
         }
-        Ok(Some(ruling))
+        Ok(Some(pending))
     }
 
     /// Counts a pass, and now and then keeps it as a sample.
@@ -200,23 +201,24 @@ impl Service {
 }
 
 /// As [`save`], for audits whose evidence has been stored as uploads.
-async fn save_over_uploads(db: &mut Db, rulings: &[Arc<PendingVerdict>]) -> Result<Vec<bool>> {
-    let saved = save(db, &rulings.iter().map(Arc::as_ref).collect::<Vec<_>>()).await?;
-    let packed = rulings.iter().zip(&saved).filter(|(it, is_saved)| **is_saved && it.packed().is_some());
+async fn save_over_uploads(db: &mut Db, pending_verdicts: &[Arc<PendingVerdict>]) -> Result<Vec<bool>> {
+    let saved = save(db, &pending_verdicts.iter().map(Arc::as_ref).collect::<Vec<_>>()).await?;
+    let packed =
+        pending_verdicts.iter().zip(&saved).filter(|(it, is_saved)| **is_saved && it.packed().is_some());
     retention::delete_evidence(db, &packed.map(|(it, _)| it.stored.id).collect::<Vec<_>>())
         .await
         .map(|()| saved)
 }
 
 /// Returns whether each was saved.
-pub(super) async fn save(db: &mut Db, rulings: &[&PendingVerdict]) -> Result<Vec<bool>> {
-    let audits: Vec<_> = rulings.iter().map(|ruling| &ruling.stored).collect();
+pub(super) async fn save(db: &mut Db, pending_verdicts: &[&PendingVerdict]) -> Result<Vec<bool>> {
+    let audits: Vec<_> = pending_verdicts.iter().map(|pending| &pending.stored).collect();
     let saved = states::save(db, &audits, Saver::Worker).await?;
     let (mut revisions, mut passes) = (Vec::new(), Vec::new());
-    for (ruling, _) in rulings.iter().zip(&saved).filter(|(_, is_saved)| **is_saved) {
-        let runs = if ruling.packed().is_some() { &[] } else { ruling.runs() };
-        revisions.extend(ruling.revision.as_deref().map(|revision| (&ruling.stored, revision, runs)));
-        passes.extend(ruling.packed().map(|packed| (ruling.stored.id, ruling.runs(), packed)));
+    for (pending, _) in pending_verdicts.iter().zip(&saved).filter(|(_, is_saved)| **is_saved) {
+        let runs = if pending.packed().is_some() { &[] } else { pending.runs() };
+        revisions.extend(pending.revision.as_deref().map(|revision| (&pending.stored, revision, runs)));
+        passes.extend(pending.packed().map(|packed| (pending.stored.id, pending.runs(), packed)));
     }
     verdicts::add(db, &revisions).await?;
     passes::add(db, &passes).await.map(|()| saved)

@@ -28,6 +28,8 @@ const VERDICTS_PER_REPLY: usize = 1000;
 
 /// One call of a shard, as its sign of life.
 pub(super) struct ShardPoll<'a> {
+    /// The feed is known to reach this far, whatever the last pulse has seen.
+    pub least_head: u64,
     /// The game, and the shard's id.
     shard: (String, String),
     poll: Poll,
@@ -92,7 +94,7 @@ impl Service {
             self.store.control.transaction(leave).await?;
         }
         let poll = if is_held_up { Poll::HeldUp } else { Poll::Clear };
-        Ok(ShardPoll { shard: (game, shard_id), poll, cursors, position, paused_players })
+        Ok(ShardPoll { shard: (game, shard_id), poll, cursors, position, paused_players, least_head: 0 })
     }
 
     /// Fetches the shard's verdicts and challenges, and runs its players' time on. For a Host, `reported` has the sessions in
@@ -104,6 +106,7 @@ impl Service {
     ) -> Result<Found> {
         let shard = (poll.shard.0.as_str(), poll.shard.1.as_str());
         let (head, was_restored) = self.pulse.head_for(poll.position);
+        let head = head.max(poll.least_head);
         if was_restored {
             self.shard_lookbacks.remove(&poll.shard);
             let start_over = async |db: &mut _| {

@@ -46,7 +46,7 @@ def test_a_short_run_finds_what_the_readme_shows_and_leaves_only_its_pictures():
 
 def test_the_benchmark_times_an_audit():
     output = run("doom.bench", "--ticks", "70", "--rounds", "1")
-    assert float(re.search(r"^70 ticks: audit (\S+) s", output)[1]) > 0
+    assert float(re.search(r"the same ticks \| (\S+) \|", output)[1]) > 0
 
 
 def judged(to_cycle, outcome=Outcome.PASSED, cycle=None):

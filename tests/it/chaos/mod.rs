@@ -2,6 +2,7 @@
 //!
 //! `CHAOS_FAULTS` and `CHAOS_SEED` choose the run. The seed fixes the faults and the bots, but not their timing. With
 //! `CHAOS_POOL_MODE`, the replicas have a restricted role, PgBouncer in that mode behind them, and nginx before them.
+//! `CHAOS_PROGRAM` names another build of the program, such as an optimised one.
 
 mod bots;
 mod cluster;
@@ -40,8 +41,9 @@ async fn follow_feed(clients: &Clients, seen: &std::cell::RefCell<Vec<(String, u
 
 /// The bots play on after the last fault until the query `until` counts something.
 async fn run(faults: &[Fault], seed: u64, until: Option<&str>) -> Findings {
+    let program = std::env::var("CHAOS_PROGRAM").unwrap_or(PROGRAM.into());
     let pool_mode = std::env::var("CHAOS_POOL_MODE").ok().filter(|mode| !mode.is_empty());
-    let (mut stage, mut rng) = (Stage::with(PROGRAM.into(), pool_mode).await, Rng::seed_from_u64(seed));
+    let (mut stage, mut rng) = (Stage::with(program.into(), pool_mode).await, Rng::seed_from_u64(seed));
     let (mut fleet, mut bare, admin) = (stage.fleet(), stage.bare_fleet(), stage.admin.clone());
     let (is_over, feed) = (Cell::new(false), Default::default());
     let script = async {

@@ -24,6 +24,8 @@ async fn hold(world: &World, (from, to): (Cycle, Cycle), edits_at: Option<Cycle>
     game.play_to(to).await;
     hold.settle();
     let result = game.hold_result().await;
+    let is_failure = |event: &Event| matches!(event, Event::Verdict(it) if it.outcome == Outcome::Failed);
+    assert!(result.outcome != Outcome::Failed || game.events.iter().any(is_failure), "its verdict is late");
     assert_eq!(result.summary.is_some(), result.state.is_some());
     assert_eq!((result.id.as_str(), result.player_id.as_str()), (hold.id(), "alice"));
     result
