@@ -109,7 +109,8 @@ impl Installation {
         for (name, _) in env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"PG")) {
             command.env_remove(name);
         }
-        command.env("LC_ALL", "C");
+        // PostgreSQL's client library looks for certificates in the home folder, and fails if it may not read that.
+        command.env("LC_ALL", "C").env("HOME", "/");
         command
     }
 

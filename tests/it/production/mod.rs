@@ -36,10 +36,7 @@ impl SharedFolder {
 
     /// One of PostgreSQL's programs.
     fn program(&self, name: &str) -> Command {
-        let mut command = self.installation.command(self.installation.bin().join(name));
-        // It may run as another user, who cannot read this one's home.
-        command.env("HOME", self.folder.path());
-        command.into()
+        self.installation.command(self.installation.bin().join(name)).into()
     }
 
     async fn run(&self, script: &str) -> String {
