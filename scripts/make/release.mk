@@ -23,7 +23,8 @@ lint-dependencies: $(DENY) ## Check the licences, the bans and the sources of th
 
 test-rust-api: $(SEMVER_CHECKS) $(RELEASED)/api.json ## Hold the Rust API against the last release's
 	$(DESCRIBE_API)
-	$(SEMVER_CHECKS) semver-checks --release-type minor --baseline-rustdoc $(RELEASED)/api.json --current-rustdoc $(TARGET)/doc/spotcheck.json
+	$(PYTHON) scripts/check_rust_api.py $(SEMVER_CHECKS) semver-checks --release-type minor \
+		--baseline-rustdoc $(RELEASED)/api.json --current-rustdoc $(TARGET)/doc/spotcheck.json
 
 fixtures: build ## Write the compatibility fixtures of the formats that are new since the last release
 	scripts/with-postgres cargo test --locked --test it -- --ignored write_fixtures

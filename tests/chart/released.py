@@ -21,9 +21,8 @@ def rendered(chart, values):
 
 
 @pytest.mark.parametrize("values", sorted(RELEASED_CHART.glob("ci/*.yaml")), ids=lambda path: path.name)
-def test_released_values_render_as_before_with_one_job_more(values):
+def test_released_values_render_as_before_with_a_job_that_finishes_their_migration(values):
     before, now = rendered(RELEASED_CHART, values), rendered(CHART, values)
-    [added] = now.keys() - before.keys()
-    assert added[0] == "Job"
-    assert added[1].endswith("-finish")
+    migrations = [name for kind, name in before if kind == "Job" and name.endswith("-migrate")]
+    assert now.keys() - before.keys() == {("Job", name.replace("-migrate", "-finish")) for name in migrations}
     assert {key: now[key] for key in before} == before
