@@ -75,7 +75,10 @@ async fn prepare_worker(
 }
 
 async fn distribute_tables(db: &mut Db) -> sqlx::Result<()> {
-    db.execute(DETACH_CHUNKS).await?;
+    let is_done = "SELECT EXISTS (SELECT FROM pg_dist_partition WHERE logicalrelid = 'chunks'::regclass)";
+    if !sqlx::query_scalar::<_, bool>(is_done).fetch_one(&mut *db).await? {
+        db.execute(DETACH_CHUNKS).await?;
+    }
     for (table, column) in TABLES {
         // The rows that were stored before are copied to the workers, and then deleted here.
         let distribute = "SELECT create_distributed_table($1::regclass, $2), truncate_local_data_after_distributing_table($1::regclass)
