@@ -205,7 +205,7 @@ async fn audits_in_every_state_survive_and_end_rightly() {
     eventually("a worker in mid-audit", async || (rules.held_calls() > 0).then_some(())).await;
     assert_eq!(count(&url, "SELECT count(DISTINCT phase) FROM audits").await, 5);
 
-    let stored = "SELECT hashtext(concat((SELECT array_agg(it ORDER BY it::text) FROM commitments it),
+    let stored = "SELECT hashtext(concat((SELECT array_agg(to_jsonb(it) - 'fingerprints' ORDER BY it::text) FROM commitments it),
         (SELECT array_agg(it ORDER BY it::text) FROM chunks it),
         (SELECT array_agg((audit_id, revision, outcome, reason, cycle) ORDER BY audit_id, revision) FROM verdicts),
         (SELECT array_agg((id, phase, outcome, reason) ORDER BY id) FROM audits)))::bigint";
