@@ -35,8 +35,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=src/console");
     let mut entries = Vec::new();
     for entry in fs::read_dir("src/console")? {
-        let path = entry?.path().canonicalize()?;
-        entries.push(format!("({:?}, include_bytes!({path:?}))", path.file_name().unwrap_or_default()));
+        // The path is left to the compiler, since Cargo may use this list again for a checkout in another place.
+        let name = entry?.file_name();
+        let path = format!(r#"concat!(env!("CARGO_MANIFEST_DIR"), "/src/console/", {name:?})"#);
+        entries.push(format!("({name:?}, include_bytes!({path}))"));
     }
     entries.sort();
     fs::write(PathBuf::from(env::var("OUT_DIR")?).join("console.rs"), format!("&[{}]", entries.join(", ")))?;
