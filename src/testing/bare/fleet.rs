@@ -163,9 +163,9 @@ impl BareFleet {
             Event::Opened(ticket, _) | Event::Resumed(ticket, _) | Event::Unaudited(ticket, _) => {
                 self.by_ticket.remove(ticket)
             }
-            Event::Challenge(Challenge { session, .. }) | Event::Closed(session, _) => {
-                self.by_session.get(session).copied()
-            }
+            Event::Challenge(Challenge { session, .. })
+            | Event::Closed(session, _)
+            | Event::Dropped(Some(session), _) => self.by_session.get(session).copied(),
             _ => None,
         };
         let player = index.map(|index| &mut self.players[index]).filter(|player| player.shard == shard);
@@ -187,7 +187,12 @@ impl BareFleet {
             Event::Challenge(challenge) => player?.stage.seat()?.challenge(challenge, reach),
             Event::Closed(_, challenges) => player?.stage.seat()?.closed(challenges, reach),
             Event::Verdict(_, verdict) => self.verdicts.push(*verdict),
-            Event::Refused(_, fault) | Event::Dropped(_, fault) => self.faults.push(fault),
+            Event::Refused(_, fault) => self.faults.push(fault),
+            Event::Dropped(_, fault) => {
+                self.faults.push(fault);
+                // A close that is refused has no other reply, so a bot that waits for one is let go.
+                player?.stage.seat()?.closed(Vec::new(), reach);
+            }
         }
         Some(())
     }
