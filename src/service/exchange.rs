@@ -274,7 +274,11 @@ impl Service {
         }
         // A Host may stop once it has its results, so the verdict that explains a bad one must not come later.
         if results.iter().any(|hold| !hold.is_cleared) {
-            poll.least_head = self.publish_now().await?;
+            match self.publish_now().await? {
+                Some(head) => poll.least_head = head,
+                // The Host asks for them again in its next call.
+                None => results.retain(|hold| hold.is_cleared),
+            }
         }
         let Found { reply, has_more_challenges, has_owed_offers } =
             self.look(&mut poll, Some(&sessions)).await?;

@@ -78,9 +78,11 @@ impl Service {
         self.pulse.has_shed.store(true, Ordering::Relaxed);
     }
 
-    /// Publishes the verdicts that have just been committed, without waiting for the next pulse. Returns the feed's head.
-    pub(super) async fn publish_now(&self) -> Result<u64> {
-        Ok(self.store.control.run(async |db| feed::pulse(db, JUST_NOW).await).await?.head)
+    /// Publishes the verdicts that have just been committed, without waiting for the next pulse. Returns the feed's head,
+    /// or `None` if another pulse has the lock and some are still unpublished.
+    pub(super) async fn publish_now(&self) -> Result<Option<u64>> {
+        let pulse = self.store.control.run(async |db| feed::pulse(db, JUST_NOW).await).await?;
+        Ok(pulse.is_caught_up.then_some(pulse.head))
     }
 
     pub(super) async fn keep_pulse(self: Arc<Self>) {
