@@ -78,6 +78,6 @@ impl Fleet {
 
     /// Has everyone leave after the messages that have been served.
     pub fn wind_up(&mut self) {
-        self.bots.iter_mut().flatten().for_each(|(seated, _)| seated.course.cycles = 0);
+        self.bots.iter_mut().flatten().for_each(|(seated, _)| seated.shard_view.cycles = 0);
     }
 }

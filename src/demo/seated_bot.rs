@@ -17,7 +17,7 @@ type Packet = (Segment<Frame>, Option<Crossing>);
 
 pub(super) struct SeatedBot {
     pub seat: Seat,
-    pub course: ShardView,
+    pub shard_view: ShardView,
     client: Client,
     down: (Stream<Frame>, Link<Segment<Frame>>),
     up: (Stream<Frame>, Link<Packet>),
@@ -46,12 +46,12 @@ impl SeatedBot {
         visit: Visit<'_>,
     ) -> Result<Self, SetupError> {
         let mut rng = Rng::seed_from_u64(visit.seed);
-        let course = ShardView::new(visit.cycles, &mut rng);
-        let mut client = Client::new(notes.behaviour, course.first_cheat, rng.random());
+        let shard_view = ShardView::new(visit.cycles, &mut rng);
+        let mut client = Client::new(notes.behaviour, shard_view.first_cheat, rng.random());
         client.ledger = notes.ledger.clone();
         Ok(Self {
-            seat: host.join_match(&notes.id, visit.ruleset, &course.first_state, match_id)?,
-            course,
+            seat: host.join_match(&notes.id, visit.ruleset, &shard_view.first_state, match_id)?,
+            shard_view,
             client,
             down: (Stream::new(), Link::new(visit.quality)),
             up: (Stream::new(), Link::new(visit.quality)),
@@ -66,7 +66,7 @@ impl SeatedBot {
         self.hear_player();
         self.serve();
         self.run_player();
-        !self.client.has_quit && !self.course.has_lost_patience()
+        !self.client.has_quit && !self.shard_view.has_lost_patience()
     }
 
     pub(super) fn update(&mut self, notes: &mut Notes) {
@@ -85,20 +85,20 @@ impl SeatedBot {
                 self.down.0.advance();
             }
             let is_idle = self.down.0.is_confirmed() && self.up.0.is_confirmed();
-            self.course.note_packet(is_idle && self.seat.committed() < self.seat.served());
+            self.shard_view.note_packet(is_idle && self.seat.committed() < self.seat.served());
             if let Some(crossing) = crossing.filter(|_| !self.seat.is_stalled()) {
-                self.course.cell_position.request(crossing);
+                self.shard_view.cell_position.request(crossing);
             }
         }
     }
 
     fn serve(&mut self) {
         let served = self.seat.served();
-        if served >= self.course.cycles && self.seat.committed() == served {
+        if served >= self.shard_view.cycles && self.seat.committed() == served {
             self.seat.leave();
-        } else if served < self.course.cycles && !self.seat.is_stalled() {
+        } else if served < self.shard_view.cycles && !self.seat.is_stalled() {
             // Only the seat's own calls can stall it, so this is served.
-            let _ = self.seat.serve(&self.course.next_payload(served, &mut self.rng));
+            let _ = self.seat.serve(&self.shard_view.next_payload(served, &mut self.rng));
         }
         self.seat.outgoing().for_each(|frame| self.down.0.push(frame.into()));
         self.down.1.send(self.now, &mut self.rng, self.down.0.segment());

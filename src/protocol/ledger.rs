@@ -129,7 +129,7 @@ impl Ledger {
         let mut hole = self.first_missing(from + 1, self.to);
         for boundary in boundaries().filter(|&cycle| self.states.get(self.state_position(cycle)).is_none()) {
             let Some(carrier) = self.first_missing(boundary, self.parameters.last_carrier(boundary)) else {
-                let detail = "no commitment of the audit cycle that follows carries this state's tag";
+                let detail = "no commitment of the next stretch carries this state's tag";
                 return Some(Finding::new(Reason::MissingStateTag, detail).at(boundary));
             };
             // A tag that is not due yet is no loss, except that the start state cannot do without one.

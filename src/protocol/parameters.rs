@@ -114,8 +114,7 @@ impl Parameters {
     /// Adds `max_cycles` as it is stored and sent, where 0 is none.
     pub(crate) fn with_max_cycles(self, max_cycles: Cycle) -> Result<Self, InvalidParameters> {
         if self.boundary(max_cycles) != max_cycles || max_cycles > u64::from(self.history) * self.length() {
-            let problem =
-                format!("is {max_cycles}, and must be whole audit cycles that fit into the history");
+            let problem = format!("is {max_cycles}, and must be whole stretches that fit into the history");
             return Err(InvalidParameters { field: "max_cycles", problem });
         }
         Ok(Self { max_cycles: (max_cycles > 0).then_some(max_cycles), ..self })

@@ -36,7 +36,7 @@ pub(crate) enum InvalidRun {
     FirstCycle(Cycle),
     #[error("state_tags are not in rising order at cycle {0}")]
     StateTagOrder(Cycle),
-    #[error("state_tags has one for cycle {0}, which is not a positive multiple of the audit cycle length")]
+    #[error("state_tags has one for cycle {0}, which is not a positive multiple of audit_cycle_length")]
     StateTagCycle(Cycle),
     #[error("state_tags has one for cycle {0}, which no cycle of the run can carry")]
     StateTagCarrier(Cycle),

@@ -47,15 +47,15 @@ const TIME_TO_END: Duration = Duration::from_millis(200);
 /// Rules that had to be given up on are left to the workers for this long.
 const SLOW_RULES_PAUSE: Duration = Duration::from_secs(10);
 
-/// This many answers have enough company, and are joined by no more.
-const MAX_GATHERED: usize = 32;
+/// A group of this many answers takes no more.
+const MAX_GROUP_SIZE: usize = 32;
 
 /// The answers of each game that wait for the next tick, and where to tell which of them have passed.
 #[derive(Default)]
-pub(super) struct Gatherings(Mutex<HashMap<String, Gathering>>);
+pub(super) struct AnswerGroups(Mutex<HashMap<String, AnswerGroup>>);
 
 #[derive(Default)]
-struct Gathering {
+struct AnswerGroup {
     arrivals: Vec<Arrival>,
     passed: watch::Sender<Vec<AuditId>>,
 }
@@ -97,22 +97,21 @@ impl Service {
         }
         // What fails has been logged, and is stored for a worker as any other answer is.
         let judge = async |arrivals| self.judge_together(&game, arrivals).await.unwrap_or_default();
-        let gatherings = || self.gatherings.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let joined = tick.filter(|_| arrivals.len() < MAX_GATHERED).and_then(|tick| {
-            let mut gatherings = gatherings();
-            let gathering = gatherings.entry(game.name.clone()).or_default();
-            let (is_first, has_room) =
-                (gathering.arrivals.is_empty(), gathering.arrivals.len() < MAX_GATHERED);
+        let answer_groups = || self.answer_groups.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let joined = tick.filter(|_| arrivals.len() < MAX_GROUP_SIZE).and_then(|tick| {
+            let mut answer_groups = answer_groups();
+            let group = answer_groups.entry(game.name.clone()).or_default();
+            let (is_first, has_room) = (group.arrivals.is_empty(), group.arrivals.len() < MAX_GROUP_SIZE);
             has_room.then(|| {
-                gathering.arrivals.append(&mut arrivals);
-                (is_first.then_some(tick), gathering.passed.subscribe())
+                group.arrivals.append(&mut arrivals);
+                (is_first.then_some(tick), group.passed.subscribe())
             })
         });
         let Some((own_tick, mut passed)) = joined else { return judge(arrivals).await };
         if let Some(tick) = own_tick {
             sleep_until(tick).await;
-            let gathering = gatherings().remove(&game.name).unwrap_or_default();
-            gathering.passed.send_replace(judge(gathering.arrivals).await);
+            let group = answer_groups().remove(&game.name).unwrap_or_default();
+            group.passed.send_replace(judge(group.arrivals).await);
         }
         let _ = passed.changed().await;
         passed.borrow().clone()

@@ -34,13 +34,13 @@ impl PlayerKey {
 
 #[derive(Default)]
 pub(super) struct Coverages {
-    players: RwLock<HashMap<PlayerKey, Own>>,
+    players: RwLock<HashMap<PlayerKey, PlayerCoverage>>,
     /// From when to ask for changes. It also keeps two refreshes from overtaking each other.
     since: Mutex<Option<OffsetDateTime>>,
 }
 
 #[derive(Clone, Copy)]
-struct Own {
+struct PlayerCoverage {
     coverage: f64,
     set_until: Instant,
     raised_until: Instant,
@@ -60,7 +60,7 @@ impl Service {
         ends.map(|ends| ends.map(|end| end.checked_duration_since(Instant::now()))).unwrap_or_default()
     }
 
-    fn own_coverage(&self, player: PlayerKey) -> Option<Own> {
+    fn own_coverage(&self, player: PlayerKey) -> Option<PlayerCoverage> {
         self.coverages.players.read().unwrap_or_else(PoisonError::into_inner).get(&player).copied()
     }
 
@@ -79,8 +79,11 @@ impl Service {
         let (mut players, now) =
             (self.coverages.players.write().unwrap_or_else(PoisonError::into_inner), Instant::now());
         for it in changed {
-            let own =
-                Own { coverage: it.coverage, set_until: now + it.set_for, raised_until: now + it.raised_for };
+            let own = PlayerCoverage {
+                coverage: it.coverage,
+                set_until: now + it.set_for,
+                raised_until: now + it.raised_for,
+            };
             players.insert(PlayerKey::new(&it.game, &it.player_id), own);
         }
         players.retain(|_, own| own.set_until.max(own.raised_until) > now);

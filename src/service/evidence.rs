@@ -35,7 +35,7 @@ const STALL: Duration = Duration::from_millis(500);
 
 /// What became of a chunk. Each is committed, though the last two are reported as errors.
 #[derive(PartialEq)]
-enum Taken {
+enum ChunkResult {
     Repeated { is_complete: bool },
     Stored { is_complete: bool },
     TooLarge { limit: u64 },
@@ -163,7 +163,7 @@ impl Service {
 
     async fn store_chunk(&self, scope: &Scope, chunk: Arc<Chunk>, uploader: Uploader) -> Result<bool> {
         let (game, taken) = match self.try_shortcut(scope, &chunk, uploader).await? {
-            Some(game) => (game, Taken::Stored { is_complete: true }),
+            Some(game) => (game, ChunkResult::Stored { is_complete: true }),
             None => {
                 let (pool, id) = (&self.store.evidence, chunk.audit);
                 let stored = pool.run(async |db| states::load(db, &[id]).await).await?.pop();
@@ -179,20 +179,20 @@ impl Service {
                 (session.game, pool.transaction(async |db| self.take(db, &chunk).await).await?)
             }
         };
-        if matches!(taken, Taken::Stored { is_complete: true } | Taken::TooLarge { .. }) {
+        if matches!(taken, ChunkResult::Stored { is_complete: true } | ChunkResult::TooLarge { .. }) {
             self.workers.nudge();
         }
         match taken {
-            Taken::Repeated { is_complete } => Ok(is_complete),
-            Taken::Stored { is_complete } => {
+            ChunkResult::Repeated { is_complete } => Ok(is_complete),
+            ChunkResult::Stored { is_complete } => {
                 self.count_evidence(&game, chunk.data.len() as u64);
                 Ok(is_complete)
             }
-            Taken::TooLarge { limit } => {
+            ChunkResult::TooLarge { limit } => {
                 let message = format!("the evidence has {} bytes, and may have {limit}", chunk.total);
                 Err(Fault::new(ErrorReason::EvidenceTooLarge, message))
             }
-            Taken::WrongDigest => Err(Fault::new(
+            ChunkResult::WrongDigest => Err(Fault::new(
                 ErrorReason::DigestMismatch,
                 "the chunks do not add up to their digest, and were discarded",
             )),
@@ -215,11 +215,11 @@ impl Service {
     }
 
     /// Adds a verified chunk to its audit.
-    async fn take(&self, db: &mut Db, chunk: &Chunk) -> Result<Taken> {
+    async fn take(&self, db: &mut Db, chunk: &Chunk) -> Result<ChunkResult> {
         states::lock(db, &[chunk.audit]).await?;
         let stored = self.load_audits(db, &[chunk.audit]).await?.pop();
         let Some(mut stored) = stored.filter(|it| it.audit.wants_evidence()) else {
-            return Ok(Taken::Repeated { is_complete: true });
+            return Ok(ChunkResult::Repeated { is_complete: true });
         };
         let (taken, upload) = add(db, chunk, stored.session.parameters.max_evidence_bytes()).await?;
         let before = stored.audit.clone();
@@ -272,15 +272,15 @@ impl Service {
 }
 
 /// Stores a chunk among the uploads of its locked audit.
-async fn add(db: &mut Db, chunk: &Chunk, limit: u64) -> Result<(Taken, audit::Upload)> {
+async fn add(db: &mut Db, chunk: &Chunk, limit: u64) -> Result<(ChunkResult, audit::Upload)> {
     let partial = |taken| Ok((taken, audit::Upload::Partial));
     let all = uploads::beside(db, chunk).await?;
     let own =
         all.iter().find(|it| it.digest == chunk.digest && it.total == uploads::clamped(chunk.total) as u64);
     let number = match own {
-        Some(_) if chunk.total > limit => return partial(Taken::TooLarge { limit }),
+        Some(_) if chunk.total > limit => return partial(ChunkResult::TooLarge { limit }),
         Some(own) if own.is_complete || own.has_chunk => {
-            return partial(Taken::Repeated { is_complete: own.is_complete });
+            return partial(ChunkResult::Repeated { is_complete: own.is_complete });
         }
         Some(own) => has_room(own)
             .then_some(own.number)
@@ -291,14 +291,14 @@ async fn add(db: &mut Db, chunk: &Chunk, limit: u64) -> Result<(Taken, audit::Up
 
     let taken = if chunk.total > limit {
         uploads::add_empty(db, number, chunk).await?;
-        Taken::TooLarge { limit }
+        ChunkResult::TooLarge { limit }
     } else if !uploads::add(db, number, chunk).await? {
-        return partial(Taken::Stored { is_complete: false });
+        return partial(ChunkResult::Stored { is_complete: false });
     } else if digest(db, number, chunk).await? == chunk.digest {
-        Taken::Stored { is_complete: true }
+        ChunkResult::Stored { is_complete: true }
     } else {
         uploads::discard(db, chunk.audit, number).await?;
-        return partial(Taken::WrongDigest);
+        return partial(ChunkResult::WrongDigest);
     };
     uploads::complete(db, chunk.audit, number, all.iter().filter(|upload| upload.is_complete).count())
         .await?;

@@ -281,7 +281,7 @@ impl Service {
             }
         }
         let Found { reply, has_more_challenges, has_owed_offers } =
-            self.look(&mut poll, Some(&sessions)).await?;
+            self.find_news(&mut poll, Some(&sessions)).await?;
 
         let mut results: HashMap<_, _> = results.into_iter().map(|hold| (hold.id.clone(), hold)).collect();
         for item in items {

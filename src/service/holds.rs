@@ -89,7 +89,7 @@ impl Service {
         let advance = async |db: &mut _| {
             let session = scope.session(sessions::lock(db, counters.session).await?)?;
             if session.parameters.boundary(counters.last_state_tag) != counters.last_state_tag {
-                return Err(Fault::invalid("last_state_tag", "is not a multiple of the audit cycle length"));
+                return Err(Fault::invalid("last_state_tag", "is not a multiple of audit_cycle_length"));
             }
             let (mut refused, mut parts) = (Vec::new(), Vec::new());
             for report in reports {

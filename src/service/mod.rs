@@ -101,7 +101,7 @@ pub(crate) struct Service {
     unsaved: statistics::Unsaved,
     ingest: Ingest,
     pacing: pacing::Pacing,
-    gatherings: arrivals::Gatherings,
+    answer_groups: arrivals::AnswerGroups,
     requests: Groups<requests::ValidAuditRequest, requests::Begun>,
     /// Whole answers, each in its first chunk.
     answers: Groups<Arc<evidence::WholeAnswer>, evidence::ArrivalResult>,
@@ -146,7 +146,7 @@ impl Service {
             unsaved: Default::default(),
             ingest: Ingest::new(),
             pacing: pacing::Pacing::new(),
-            gatherings: Default::default(),
+            answer_groups: Default::default(),
             requests: Groups::new(64),
             answers: Groups::new(64),
             pending_verdicts: Groups::new(64),

@@ -101,12 +101,12 @@ impl Service {
         let has_listeners = self.pulse.news.receiver_count() > 0;
         self.pulse.unpublished.store(0, Ordering::Relaxed);
         let has_shed = self.pulse.has_shed.swap(false, Ordering::Relaxed);
-        let look = lookback.begin();
+        let queue_poll = lookback.begin();
         let beat = async move |db: &mut _| {
             if has_shed {
                 feed::note_shedding(db).await?;
             }
-            let pulse = feed::pulse(db, look.reach).await?;
+            let pulse = feed::pulse(db, queue_poll.reach).await?;
             let after = previous.unwrap_or(pulse.head);
             let shards =
                 if has_listeners { feed::shards_with_news(db, after, pulse.head).await? } else { Vec::new() };
@@ -114,7 +114,7 @@ impl Service {
         };
         let (pulse, shards) = self.store.control.run(beat).await?;
         if pulse.is_caught_up {
-            *lookback = look.end(Duration::ZERO);
+            *lookback = queue_poll.end(Duration::ZERO);
         }
         if previous.is_some() && self.pulse.news.borrow().skipped != pulse.skipped {
             // The outage may have been a restore, which takes sessions away and brings old verdicts back unpublished.

@@ -178,7 +178,7 @@ fn check_counters(session: &Session, counters: &Counters) -> Result<()> {
         return Err(Fault::new(ErrorReason::StaleEpoch, message));
     }
     if session.parameters.boundary(counters.last_state_tag) != counters.last_state_tag {
-        return Err(Fault::invalid("last_state_tag", "is not a multiple of the audit cycle length"));
+        return Err(Fault::invalid("last_state_tag", "is not a multiple of audit_cycle_length"));
     }
     Ok(())
 }

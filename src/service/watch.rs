@@ -59,7 +59,7 @@ impl Service {
         let mut news = self.pulse.subscribe();
         loop {
             news.mark_unchanged();
-            let Found { reply, .. } = self.look(&mut poll, None).await?;
+            let Found { reply, .. } = self.find_news(&mut poll, None).await?;
             let has_news = async {
                 while news.changed().await.is_ok() && !news.borrow().shards.contains(&poll.shard) {}
             };
@@ -99,7 +99,7 @@ impl Service {
 
     /// Fetches the shard's verdicts and challenges, and runs its players' time on. For a Host, `reported` has the sessions in
     /// its call.
-    pub(super) async fn look(
+    pub(super) async fn find_news(
         &self,
         poll: &mut ShardPoll<'_>,
         reported: Option<&[SessionId]>,
@@ -121,9 +121,9 @@ impl Service {
             } else {
                 (Vec::new(), poll.position)
             };
-            let look = self.shard_lookbacks.get(&poll.shard).unwrap_or_default().begin();
-            let waiting = polls::waiting(db, shard, reported, look.reach).await?;
-            self.shard_lookbacks.insert(poll.shard.clone(), look.end(waiting.oldest));
+            let queue_poll = self.shard_lookbacks.get(&poll.shard).unwrap_or_default().begin();
+            let waiting = polls::waiting(db, shard, reported, queue_poll.reach).await?;
+            self.shard_lookbacks.insert(poll.shard.clone(), queue_poll.end(waiting.oldest));
             Ok((verdicts, self.poll_audits(db, &waiting.to_step, poll).await?, waiting))
         };
         let ((verdicts, reached), mut offered, waiting) = self.store.control.run(read).await?;

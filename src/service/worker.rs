@@ -99,9 +99,9 @@ impl Service {
             };
             let slots: Vec<_> = names.iter().map(free).collect();
             let claim = async |db: &mut _| {
-                let look = self.workers.lookback().begin();
-                let longest_due = queue::longest_due(db, &names, look.reach).await?;
-                *self.workers.lookback() = look.end(longest_due.unwrap_or_default());
+                let queue_poll = self.workers.lookback().begin();
+                let longest_due = queue::longest_due(db, &names, queue_poll.reach).await?;
+                *self.workers.lookback() = queue_poll.end(longest_due.unwrap_or_default());
                 if longest_due.is_none() {
                     return Ok(Vec::new());
                 }

@@ -231,8 +231,8 @@ impl Shard {
             .map_err(|_| Full)
     }
 
-    /// Audits the session up to its last commitment: from cycle `from`, or else over the last two or three audit
-    /// cycles. [`Event::Verdict`] or [`Event::Refused`] follows.
+    /// Audits the session up to its last commitment: from cycle `from`, or else over the last two or three
+    /// stretches. [`Event::Verdict`] or [`Event::Refused`] follows.
     pub fn request_audit(&self, gate: &mut Gate, from: Option<Cycle>) -> Result<Ticket, Full> {
         self.forward(gate)?;
         let ticket = Ticket::new();

@@ -19,12 +19,12 @@ const MAX_HELD_BYTES: usize = 8 << 20;
 
 #[derive(Default)]
 pub(super) struct Merger {
-    held: HashMap<SessionId, Held>,
+    held: HashMap<SessionId, WaitingRun>,
     /// The cycle that a requested audit waits for, and since when. Runs up to it are not held.
     awaited: HashMap<SessionId, (Cycle, Instant)>,
 }
 
-struct Held {
+struct WaitingRun {
     /// It has no state tag, and so nothing for which the service could refuse it and not its parts.
     run: Run,
     since: Instant,
@@ -40,7 +40,7 @@ impl Merger {
         match call {
             QueuedCall::Run(run) if run.state_tags().is_empty() && !is_awaited(&run) => {
                 if !self.held.get_mut(&session).is_some_and(|held| held.run.absorb(&run)) {
-                    let earlier = self.held.insert(session, Held { run, since: Instant::now(), entry });
+                    let earlier = self.held.insert(session, WaitingRun { run, since: Instant::now(), entry });
                     load.extend(earlier.map(|it| QueuedCall::Run(it.run)));
                 }
             }

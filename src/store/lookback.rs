@@ -15,10 +15,10 @@ const LONGEST_WITHOUT_FULL_POLL: Duration = Duration::from_mins(1);
 
 /// What the earlier polls of one queue have shown.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Lookback(Option<Findings>);
+pub(crate) struct Lookback(Option<LastPoll>);
 
 #[derive(Clone, Copy, Debug)]
-struct Findings {
+struct LastPoll {
     polled_at: Instant,
     /// The age, at that poll, of the oldest row that it left waiting.
     oldest: Duration,
@@ -27,7 +27,7 @@ struct Findings {
 
 /// A poll that has begun.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Look {
+pub(crate) struct QueuePoll {
     /// The age of the oldest rows that it has to read.
     pub reach: Duration,
     started: Instant,
@@ -35,20 +35,20 @@ pub(crate) struct Look {
 }
 
 impl Lookback {
-    pub(crate) fn begin(self) -> Look {
+    pub(crate) fn begin(self) -> QueuePoll {
         let started = Instant::now();
         let recent = self.0.filter(|it| started < it.full_poll_at);
         let reach = recent.map_or(EVERYTHING, |it| it.polled_at.elapsed() + it.oldest + MARGIN);
-        Look { reach, started, full_poll_at: recent.map(|it| it.full_poll_at) }
+        QueuePoll { reach, started, full_poll_at: recent.map(|it| it.full_poll_at) }
     }
 }
 
-impl Look {
+impl QueuePoll {
     /// `oldest` is the age of the oldest row that may still be waiting, or zero.
     pub(crate) fn end(self, oldest: Duration) -> Lookback {
         let pause = (self.started.elapsed() * FULL_POLL_SHARE).min(LONGEST_WITHOUT_FULL_POLL);
         let full_poll_at = self.full_poll_at.unwrap_or(self.started + pause);
-        Lookback(Some(Findings { polled_at: self.started, oldest, full_poll_at }))
+        Lookback(Some(LastPoll { polled_at: self.started, oldest, full_poll_at }))
     }
 }
 
@@ -58,7 +58,7 @@ fn a_poll_reaches_what_the_last_one_left_and_now_and_then_everything() {
     let hour = Duration::from_hours(1);
     let first = Lookback::default().begin();
     assert_eq!(first.reach, EVERYTHING);
-    let next = Look { full_poll_at: Some(first.started + hour), ..first }.end(hour).begin();
+    let next = QueuePoll { full_poll_at: Some(first.started + hour), ..first }.end(hour).begin();
     assert!((hour + MARGIN..2 * hour).contains(&next.reach), "{next:?}");
-    assert_eq!(Look { full_poll_at: Some(first.started), ..next }.end(hour).begin().reach, EVERYTHING);
+    assert_eq!(QueuePoll { full_poll_at: Some(first.started), ..next }.end(hour).begin().reach, EVERYTHING);
 }

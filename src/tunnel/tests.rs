@@ -1,3 +1,5 @@
+//! What Tunnel's shard and rules each accept.
+
 use super::{
     coarse::{CellPosition, Crossing},
     map::{Cell, MOUTH, Point},

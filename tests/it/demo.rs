@@ -62,7 +62,7 @@ async fn the_same_holds_with_the_papers_settings() {
 }
 
 #[tokio::test]
-async fn the_same_holds_for_sessions_shorter_than_an_audit_cycle() {
+async fn the_same_holds_for_sessions_shorter_than_a_stretch() {
     assert_everyone_gets_their_due("--cycles 60 --seed 4").await;
     assert_everyone_gets_their_due("--cycles 1 --seed 5").await;
 }

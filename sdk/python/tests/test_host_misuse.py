@@ -94,7 +94,7 @@ def test_a_store_that_fails_does_not_stop_play(tmp_path, caplog):
         table.client.player.save()
 
 
-def test_a_player_saves_each_audit_cycle_and_its_end():
+def test_a_player_saves_each_stretch_and_its_end():
     store = {}
     table = unaudited_table(Client(store)).play(205)
     assert [History.from_bytes(it).cycles for it in store.values()] == [range(201)]

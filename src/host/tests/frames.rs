@@ -1,3 +1,5 @@
+//! What each end does with frames that are spoilt, misplaced or against the protocol.
+
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::{owned, parameters, table};

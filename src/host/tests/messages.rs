@@ -1,3 +1,5 @@
+//! The Host's own messages, held against the protos.
+
 use crate::proto::reflect::POOL;
 
 #[test]

@@ -1,3 +1,5 @@
+//! Seats in play and in outages, on a clock that the tests move.
+
 use std::time::Duration;
 
 use super::{parameters, table};

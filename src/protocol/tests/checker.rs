@@ -1,3 +1,5 @@
+//! What the checker finds in honest, cheated and tampered evidence.
+
 use super::*;
 use crate::protocol::{
     checker::Checker,

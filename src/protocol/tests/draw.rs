@@ -1,3 +1,5 @@
+//! Which stretches are drawn, and how often.
+
 use super::*;
 use crate::protocol::{
     draw::{DrawKey, Stretch, sealed_by},

@@ -1,3 +1,5 @@
+//! What a gate serves, accepts and forwards.
+
 use super::*;
 use crate::protocol::run::MAX_RUN_CYCLES;
 

@@ -1,3 +1,5 @@
+//! Saving a history, and reading it back.
+
 use super::*;
 use crate::protocol::evidence::not_held;
 

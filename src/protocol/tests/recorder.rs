@@ -1,3 +1,5 @@
+//! What a recorder commits to, keeps and answers.
+
 use super::*;
 use crate::protocol::evidence::Evidence;
 

@@ -1,3 +1,5 @@
+//! The mistakes that the self-check finds in rules.
+
 use std::collections::HashMap;
 
 use super::*;

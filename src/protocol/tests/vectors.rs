@@ -1,3 +1,5 @@
+//! The conformance suite's vectors.
+
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 

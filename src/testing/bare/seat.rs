@@ -75,7 +75,7 @@ pub(super) struct Seat {
     /// Every commitment that a gate has accepted.
     pub ledger: Vec<Commitment>,
     stage: Stage,
-    course: ShardView,
+    shard_view: ShardView,
     is_connected: bool,
     relays_evidence: bool,
     down: (Stream<Down>, Link<DownPacket>),
@@ -94,14 +94,14 @@ impl Seat {
         seed: u64,
     ) -> Self {
         let mut rng = Rng::seed_from_u64(seed);
-        let course = ShardView::new(cycles, &mut rng);
-        let (gate, first) = Gate::open(grant, &course.first_state);
+        let shard_view = ShardView::new(cycles, &mut rng);
+        let (gate, first) = Gate::open(grant, &shard_view.first_state);
         Self {
-            client: Client::new(behaviour, &grant.pass(), first, course.first_cheat),
+            client: Client::new(behaviour, &grant.pass(), first, shard_view.first_cheat),
             committed: 0,
             ledger: Vec::new(),
             stage: Stage::Playing(gate.into()),
-            course,
+            shard_view,
             is_connected: true,
             relays_evidence: rng.random(),
             down: (Stream::new(), Link::new(quality)),
@@ -121,7 +121,7 @@ impl Seat {
 
     /// Ends play with the messages that have been served.
     pub(super) fn wind_up(&mut self) {
-        self.course.cycles = 0;
+        self.shard_view.cycles = 0;
     }
 
     /// Takes the gate away, for a handoff.
@@ -173,7 +173,7 @@ impl Seat {
             Stage::Over | Stage::Moving(_) => {}
             // It was told to stay, so the closing challenges count as delivered all the same.
             Stage::Closing(_) if !self.is_connected => {}
-            _ if !self.is_connected || self.course.has_lost_patience() => {
+            _ if !self.is_connected || self.shard_view.has_lost_patience() => {
                 self.end(Ending::Abandoned, backend)
             }
             _ => {
@@ -202,9 +202,9 @@ impl Seat {
                         self.ledger.push(commitment);
                     }
                 }
-                self.course.note_packet(self.down.0.is_confirmed() && gate.committed() < gate.served());
+                self.shard_view.note_packet(self.down.0.is_confirmed() && gate.committed() < gate.served());
                 if let Some(crossing) = packet.crossing.filter(|_| !gate.is_stalled()) {
-                    self.course.cell_position.request(crossing);
+                    self.shard_view.cell_position.request(crossing);
                 }
             }
         }
@@ -213,8 +213,8 @@ impl Seat {
     fn serve(&mut self, backend: &mut impl Backend) {
         if let Stage::Playing(gate) = &mut self.stage {
             self.committed = gate.committed();
-            if gate.served() < self.course.cycles && !gate.is_stalled() {
-                let payload = self.course.next_payload(gate.served(), &mut self.rng);
+            if gate.served() < self.shard_view.cycles && !gate.is_stalled() {
+                let payload = self.shard_view.next_payload(gate.served(), &mut self.rng);
                 let Message { cycle, tag, .. } = gate.serve(&payload).expect("the gate is not stalled");
                 self.down.0.push(Down::Message(cycle, payload, tag));
             } else if self.committed == gate.served()

@@ -12,7 +12,7 @@ use super::Rng;
 use crate::harness::eventually;
 
 /// A hold that has been settled, and the player's place among the notes.
-pub struct Held {
+pub struct PlacedHold {
     pub id: String,
     pub player: usize,
     pub from: Cycle,
@@ -50,9 +50,9 @@ fn next_turn(notes: &[Notes], at_once: usize, is_over: bool, rng: &mut Rng) -> T
 }
 
 /// Returns once the service or a sidecar has all that the Hosts had to say.
-pub async fn play(fleet: &mut Fleet, at_once: usize, seed: u64, is_over: &Cell<bool>) -> Vec<Held> {
+pub async fn play(fleet: &mut Fleet, at_once: usize, seed: u64, is_over: &Cell<bool>) -> Vec<PlacedHold> {
     let (mut rng, mut ticks) = (Rng::seed_from_u64(seed), tokio::time::interval(Duration::from_secs(1) / 30));
-    let (mut open, mut settled) = (HashMap::<usize, Held>::new(), Vec::new());
+    let (mut open, mut settled) = (HashMap::<usize, PlacedHold>::new(), Vec::new());
     loop {
         ticks.tick().await;
         let holder = match next_turn(&fleet.notes, at_once, is_over.get(), &mut rng) {
@@ -71,7 +71,7 @@ pub async fn play(fleet: &mut Fleet, at_once: usize, seed: u64, is_over: &Cell<b
         if let Some(player) = holder.filter(|player| !open.contains_key(player)) {
             let seat = fleet.seat(player).unwrap();
             let (id, from) = (seat.hold().unwrap().id().into(), seat.served());
-            open.insert(player, Held { id, player, from, to: from + rng.random_range(1..150) });
+            open.insert(player, PlacedHold { id, player, from, to: from + rng.random_range(1..150) });
         }
         fleet.tick().unwrap();
         for (player, held) in open

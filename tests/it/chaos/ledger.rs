@@ -10,7 +10,7 @@ use spotcheck::{
     testing::{Behaviour, Fleet, Notes},
 };
 
-use super::{bots::Held, stage::Stage};
+use super::{bots::PlacedHold, stage::Stage};
 use crate::harness::*;
 
 #[derive(Debug, Default)]
@@ -49,7 +49,7 @@ pub struct Wrongs {
 
 type Verdict = (String, i32, String, String, String, Option<i64>, i64, i64);
 
-pub async fn reckon(
+pub async fn check_records(
     stage: &Stage,
     players: impl Iterator<Item = &Notes>,
     feed: &RefCell<Vec<(String, u32)>>,
@@ -134,12 +134,12 @@ pub async fn reckon(
     findings
 }
 
-pub async fn reckon_holds(stage: &Stage, fleet: &Fleet, holds: &[Held], findings: &mut Findings) {
+pub async fn check_holds(stage: &Stage, fleet: &Fleet, holds: &[PlacedHold], findings: &mut Findings) {
     let result = |event: &Event| {
         if let Event::HoldResult(it) = event { Some((it.id.clone(), it.clone())) } else { None }
     };
     let told: HashMap<_, _> = fleet.events.iter().filter_map(result).collect();
-    for Held { id, player, from, to } in holds {
+    for PlacedHold { id, player, from, to } in holds {
         let (request, notes) =
             (proto::GetHoldRequest { game: GAME.into(), hold_id: id.clone() }, &fleet.notes[*player]);
         let stored =

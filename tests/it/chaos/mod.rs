@@ -65,8 +65,8 @@ async fn run(faults: &[Fault], seed: u64, until: Option<&str>) -> Findings {
             inflict
         );
         stage.come_to_rest().await;
-        let mut findings = ledger::reckon(&stage, fleet.notes.iter().chain(&bare.notes), &feed).await;
-        ledger::reckon_holds(&stage, &fleet, &holds, &mut findings).await;
+        let mut findings = ledger::check_records(&stage, fleet.notes.iter().chain(&bare.notes), &feed).await;
+        ledger::check_holds(&stage, &fleet, &holds, &mut findings).await;
         findings
     };
     let bound = Duration::from_secs(300 + 20 * faults.len() as u64);

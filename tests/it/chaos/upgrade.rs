@@ -62,7 +62,7 @@ async fn bots_play_through_a_rolling_upgrade_unharmed() {
         };
         tokio::join!(play_bare(&mut fleet, 24, 1, &is_over), upgrade);
         stage.come_to_rest().await;
-        ledger::reckon(&stage, fleet.notes.iter(), &feed).await
+        ledger::check_records(&stage, fleet.notes.iter(), &feed).await
     };
     let findings = tokio::select! {
         findings = tokio::time::timeout(10 * PATIENCE, script) => findings.expect("the run did not end in time"),

@@ -30,9 +30,7 @@ def checked_with_limit(parameters: Parameters) -> Parameters:
     """As `checked`, for a grant's parameters, which have `max_cycles` if the rules are not resumable."""
     copy, max_cycles = checked(parameters), parameters.max_cycles
     if max_cycles % copy.audit_cycle_length or max_cycles > copy.history * copy.audit_cycle_length:
-        raise ValueError(
-            f"max_cycles is {max_cycles}, and must be whole audit cycles that fit into the history"
-        )
+        raise ValueError(f"max_cycles is {max_cycles}, and must be whole stretches that fit into the history")
     copy.max_cycles = max_cycles
     return copy
 
