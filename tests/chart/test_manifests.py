@@ -1,6 +1,7 @@
 """What the chart renders."""
 
 import json
+import re
 import subprocess
 import sys
 import tomllib
@@ -56,6 +57,16 @@ def test_kubernetes_accepts_every_value_set_and_the_ready_manifests(version):
 
     assert result.returncode == 0, result.stdout
     assert result.stdout.count(" passed ") == len(found), result.stdout
+
+
+def test_kubernetes_accepts_the_values_that_the_manual_shows():
+    examples = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/kubernetes.md").read_text(), re.DOTALL)
+    found = [it for example in examples for it in render("minimal", **yaml.safe_load(example))]
+
+    result = validate([it for it in found if it["kind"] not in CUSTOM_KINDS])
+
+    assert result.returncode == 0, result.stdout
+    assert {"ConfigMap", "NetworkPolicy", "PodMonitor"} <= {it["kind"] for it in found}
 
 
 def test_the_validator_notices_a_misspelt_field():

@@ -1,6 +1,7 @@
 """What a receiver is told, and how it knows who tells it."""
 
 import json
+import os
 import re
 import subprocess
 from pathlib import Path
@@ -102,6 +103,21 @@ def test_the_manuals_receiver_takes_a_real_event_which_looks_like_its_example(ga
     assert not queued
     assert names["receive"](call.body, call.headers) == 204
     assert queued == {call.id: call.event}
+
+
+def test_the_manuals_commands_set_a_webhook_up_and_try_it(cluster, receiver, tmp_path):
+    backend, chat = receiver(), receiver()
+    (tmp_path / "discord.url").write_text(f"{chat.url}\n")
+    games = example("toml").replace("https://backend.example/spotcheck", backend.url)
+    (tmp_path / "games.toml").write_text(games)
+    path = f"{Path(SPOTCHECK).parent}:{os.environ['PATH']}"
+    access = {"PATH": path, "SPOTCHECK_SERVER": cluster.url, "SPOTCHECK_TOKEN": cluster.token}
+
+    subprocess.run(["sh", "-ec", example("sh")], cwd=tmp_path, env=access, check=True, timeout=60)
+
+    [call] = backend.calls
+    secret = (tmp_path / "backend.secret").read_text().strip()
+    assert Webhook(secret).verify(call.body, call.headers)["type"] == "test"
 
 
 def test_the_manuals_games_file_is_accepted(tmp_path):

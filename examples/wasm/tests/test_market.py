@@ -109,6 +109,13 @@ def test_the_readme_shows_the_real_lines():
         assert re.search(f"```{language}\n(.*?)```", readme, re.DOTALL)[1] in (EXAMPLE / source).read_text()
 
 
+def test_the_readme_s_command_builds_the_module_that_these_tests_audit(tmp_path):
+    command = re.search(r"^clang\+\+ .*\n.*", (EXAMPLE / "README.md").read_text(), re.MULTILINE)[0]
+    root, module = EXAMPLE.parents[1], tmp_path / "rules.wasm"
+    subprocess.run(command.replace("rules.wasm", str(module)), shell=True, cwd=root, check=True, timeout=120)
+    assert module.read_bytes() == (root / ".tools/market-cpp.wasm").read_bytes()
+
+
 def test_the_cpp_module_really_imports_wasi():
     module = (EXAMPLE.parents[1] / ".tools/market-cpp.wasm").read_bytes()
     assert b"\x16wasi_snapshot_preview1\x08fd_write" in module

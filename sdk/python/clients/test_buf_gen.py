@@ -1,6 +1,8 @@
 """Runs the local plugins of buf.gen.yaml, as docs/clients.md describes."""
 
+import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -14,11 +16,13 @@ PROTOS = "".join(file.read_text() for file in ROOT.glob("proto/spotcheck/v1/*.pr
 @pytest.fixture(scope="module")
 def generated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("clients")
-    template = folder / "buf.gen.yaml"
-    template.write_text(re.sub(r".*\bremote:.*\n", "", (ROOT / "proto/buf.gen.yaml").read_text()))
-    command = [Path(sys.executable).with_name("buf"), "generate", "--template", template, "--output", folder]
-    subprocess.run(command, cwd=ROOT, check=True, timeout=120)
-    return lambda language: "".join(file.read_text() for file in folder.glob(f"gen/{language}/**/*.*"))
+    template = shutil.copytree(ROOT / "proto", folder / "spotcheck/proto") / "buf.gen.yaml"
+    template.write_text(re.sub(r".*\bremote:.*\n", "", template.read_text()))
+    command = re.search(r"^buf generate .*", (ROOT / "docs/clients.md").read_text(), re.MULTILINE)[0]
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    subprocess.run(command, shell=True, cwd=folder / "spotcheck", env=environment, check=True, timeout=120)
+    output = folder / "my-game/gen"
+    return lambda language: "".join(file.read_text() for file in output.glob(f"{language}/**/*.*"))
 
 
 @pytest.mark.parametrize(
