@@ -235,7 +235,7 @@ impl Step<'_> {
         let blocked = conclusion.blocked;
         let verdict = self.revise(conclusion);
 
-        // Silence is not the fault of rules that are in doubt, so a hold only puts its verdict off. So it does for a
+        // Silence is not the fault of rules that are in doubt, so a quarantine only puts its verdict off. So it does for a
         // finding that was kept from replacing a verdict that counts.
         let is_put_off = match self.context.trust {
             Trust::Trusted => false,

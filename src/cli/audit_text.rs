@@ -11,7 +11,7 @@ use super::{
 };
 use crate::proto::{self, short_name::ShortName};
 
-const HELD: &str = "this ruleset has since been quarantined, and may fail honest players";
+const QUARANTINED: &str = "this ruleset has since been quarantined, and may fail honest players";
 
 impl Listing for proto::ListAuditsResponse {
     const COLUMNS: &[Column] = &[
@@ -115,7 +115,7 @@ pub(super) fn explain(verdict: &proto::Verdict) -> String {
         ("Reason", verdict.reason().specified_name().unwrap_or_default().into()),
         ("Cycles", cycles(verdict.from_cycle, verdict.to_cycle)),
         ("Ruleset", verdict.ruleset.clone()),
-        ("Caution", if is_in_doubt(verdict) { HELD.into() } else { String::new() }),
+        ("Caution", if is_in_doubt(verdict) { QUARANTINED.into() } else { String::new() }),
         ("At cycle", verdict.cycle.map(|cycle| cycle.to_string()).unwrap_or_default()),
         ("Rule", verdict.rule.clone()),
         ("Detail", verdict.detail.clone()),

@@ -43,7 +43,7 @@ struct Piece<'a> {
 
 impl Piece<'_> {
     fn report(self, result: ItemResult, news: &mpsc::UnboundedSender<Relay>) {
-        let is_late = news.send(Relay::ChunkResult(self.place, result.clone().into())).is_err();
+        let is_late = news.send(Relay::PieceDone(self.place, result.clone().into())).is_err();
         if is_late && result.progress() != Progress::Retry {
             self.attempt.keep_result(result);
         }
@@ -53,7 +53,7 @@ impl Piece<'_> {
 /// What the task has done.
 enum Relay {
     /// It has stored or refused the piece at this place.
-    ChunkResult(usize, Box<ItemResult>),
+    PieceDone(usize, Box<ItemResult>),
     /// It has stored all the deferred acknowledgements.
     Acknowledged,
 }
@@ -93,7 +93,7 @@ impl Service {
             };
             match news {
                 None => break,
-                Some(Relay::ChunkResult(place, result)) => results[place] = *result,
+                Some(Relay::PieceDone(place, result)) => results[place] = *result,
                 Some(Relay::Acknowledged) => relayed.deferred.clear(),
             }
         }
@@ -118,8 +118,8 @@ impl Service {
                     answers.entry(id).or_default().push(Piece { place, chunk: chunk.into(), attempt });
                 }
                 Ok((Claim::Wait, _)) => {}
-                Ok((Claim::Report(result), _)) => _ = news.send(Relay::ChunkResult(place, result.into())),
-                Err(fault) => _ = news.send(Relay::ChunkResult(place, Box::new(fault.into()))),
+                Ok((Claim::Report(result), _)) => _ = news.send(Relay::PieceDone(place, result.into())),
+                Err(fault) => _ = news.send(Relay::PieceDone(place, Box::new(fault.into()))),
             }
         }
         let arrival = |(id, pieces): (&String, &Vec<Piece<'_>>)| {

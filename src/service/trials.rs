@@ -68,7 +68,7 @@ impl Service {
             let usual = failed_before as f64 / all_before.max(1) as f64;
             let threshold = self.game(&game).await?.policy.trial_threshold.max(JUMP * usual);
             if failed >= FEWEST_FAILING_PLAYERS && failed as f64 / all as f64 > threshold {
-                self.hold(
+                self.quarantine(
                     &game,
                     &ruleset,
                     format!("held {ruleset} in trial: {failed} of {all} players failed"),
@@ -79,11 +79,11 @@ impl Service {
         Ok(())
     }
 
-    async fn hold(&self, game: &str, ruleset: &str, detail: String) -> Result<()> {
+    async fn quarantine(&self, game: &str, ruleset: &str, detail: String) -> Result<()> {
         let (actor, method) = ("spotcheck".into(), "SetTrial".into());
         let action =
             proto::Action { actor, game: game.into(), method, detail: detail.clone(), ..Default::default() };
-        let hold = async |db: &mut _| {
+        let action = async |db: &mut _| {
             games::begin_change(db).await?;
             let is_new = trials::set(db, game, ruleset, true).await?;
             if is_new {
@@ -91,7 +91,7 @@ impl Service {
             }
             Ok((is_new, is_new.then_some(action).into_iter().collect()))
         };
-        if self.act(hold).await? {
+        if self.act(action).await? {
             tracing::error!(game, ruleset, detail, "failures jumped");
         }
         self.refresh_catalog().await.map(drop)

@@ -25,7 +25,7 @@ pub(crate) fn play(seed: u64, observer: Observer<'_>) -> Vec<Vec<Option<Reason>>
     let mut world = World::new(seed, observer);
     world.play();
     world.settle();
-    // The operator's way out of a hold: promote the ruleset, and rerun what was judged in trial.
+    // The operator's way out of a quarantine: promote the ruleset, and rerun what was judged in trial.
     world.promote();
     world.settle();
     for record in 0..world.service.records.len() {
@@ -35,7 +35,7 @@ pub(crate) fn play(seed: u64, observer: Observer<'_>) -> Vec<Vec<Option<Reason>>
             assert_ne!(
                 verdict.reason,
                 Some(Reason::Unanswered),
-                "seed {seed}: silence in a hold does not count"
+                "seed {seed}: silence in a quarantine does not count"
             );
             world.service.step(record, Event::Rerun { ruleset: None });
         }

@@ -77,7 +77,7 @@ struct Faults {
     shedding: u32,
     keyless_replica: u32,
     bad_rules: u32,
-    hold: u32,
+    quarantine: u32,
 }
 
 pub(super) struct World<'a> {
@@ -140,7 +140,7 @@ impl<'a> World<'a> {
             self.advance();
         }
         (self.faults, self.service.coverage) =
-            (Faults { hold: self.faults.hold, ..Faults::default() }, self.coverage);
+            (Faults { quarantine: self.faults.quarantine, ..Faults::default() }, self.coverage);
         self.wind_up();
         self.admit_players(1.0);
         // One honest pass, so that there is evidence which is known to replay.
@@ -167,7 +167,7 @@ impl<'a> World<'a> {
     }
 
     pub(super) fn promote(&mut self) {
-        (self.service.trust, self.faults.hold) = (Trust::Trusted, 0);
+        (self.service.trust, self.faults.quarantine) = (Trust::Trusted, 0);
         (0..self.service.records.len())
             .for_each(|record| drop(self.service.step(record, Event::RulesetPromoted)));
     }
@@ -197,7 +197,7 @@ impl<'a> World<'a> {
                 self.faults.bad_rules = tick + length;
                 self.bad_rules = [Rules::Down, Rules::Crashing, Rules::Slow][self.rng.random_range(0..3)];
             }
-            6 => (self.faults.hold, self.service.trust) = (tick + 2 * length, Trust::Quarantined),
+            6 => (self.faults.quarantine, self.service.trust) = (tick + 2 * length, Trust::Quarantined),
             7 => self.kill_shard(),
             8 => {
                 self.service.coverage = if self.service.coverage == 0.0 { self.coverage } else { 0.0 };
@@ -302,7 +302,8 @@ impl<'a> World<'a> {
             }
             self.end_match_if_empty();
         }
-        if self.service.trust == Trust::Quarantined && (self.faults.hold..TICKS_OF_PLAY).contains(&self.tick)
+        if self.service.trust == Trust::Quarantined
+            && (self.faults.quarantine..TICKS_OF_PLAY).contains(&self.tick)
         {
             self.promote();
         }
@@ -361,7 +362,7 @@ impl<'a> World<'a> {
             Stage::Playing(_) if tick >= seat.idle_until => self.take_turn(index),
             _ => {}
         }
-        // A cheater may come back to a challenge at any time, such as during a hold or while the rules are down.
+        // A cheater may come back to a challenge at any time, such as during a quarantine or while the rules are down.
         let seat = &self.seats[index];
         if !seat.client.is_honest
             && !seat.challenges.is_empty()
