@@ -83,7 +83,7 @@ impl Service {
         let (actor, method) = ("spotcheck".into(), "SetTrial".into());
         let action =
             proto::Action { actor, game: game.into(), method, detail: detail.clone(), ..Default::default() };
-        let action = async |db: &mut _| {
+        let put_in_trial = async |db: &mut _| {
             games::begin_change(db).await?;
             let is_new = trials::set(db, game, ruleset, true).await?;
             if is_new {
@@ -91,7 +91,7 @@ impl Service {
             }
             Ok((is_new, is_new.then_some(action).into_iter().collect()))
         };
-        if self.act(action).await? {
+        if self.act(put_in_trial).await? {
             tracing::error!(game, ruleset, detail, "failures jumped");
         }
         self.refresh_catalog().await.map(drop)
