@@ -64,7 +64,7 @@ pub async fn connect(url: &str) -> PgConnection {
 
 /// Waits until a query counts this many.
 pub async fn await_count(url: &str, query: &str, expected: i64) {
-    eventually(query, async || (count(url, query).await == expected).then_some(())).await;
+    eventually(query, async || (count_if_any(url, query).await == Some(expected)).then_some(())).await;
 }
 
 /// How many different cycles are stored.
@@ -77,6 +77,11 @@ pub async fn sql(url: &str, statements: &str) {
 }
 
 pub async fn count(url: &str, query: &str) -> i64 {
+    count_if_any(url, query).await.unwrap_or_else(|| panic!("{query} gave NULL"))
+}
+
+/// The sum of no rows is `None`.
+async fn count_if_any(url: &str, query: &str) -> Option<i64> {
     let mut db = connect(url).await;
     sqlx::query_scalar(AssertSqlSafe(query)).fetch_one(&mut db).await.unwrap()
 }
